@@ -1,0 +1,40 @@
+# make                              the full reproduction
+# make CONFIG=config/quick.yaml     another config
+# make ARGS=-n                      more options for Snakemake
+CONFIG ?= config/config.yaml
+ARGS ?=
+EXTRAS ?= dev
+
+NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
+	$$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
+PY := .venv/bin/python
+READY := .venv/.ready-$(EXTRAS)
+
+.PHONY: all setup test lint bench verify
+
+all: $(READY)
+	$(PY) -m dealermodel run "$(CONFIG)" $(ARGS)
+
+setup: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@test -x $(PY) -o -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=..."; exit 1; }
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	$(PY) -m pip install --disable-pip-version-check -c constraints.txt -e ".[$(EXTRAS)]"
+	touch $@
+
+test: $(READY)
+	$(PY) -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: $(READY)
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+	.venv/bin/snakefmt --check Snakefile workflow
+
+bench: $(READY)
+	$(PY) -m benchmarks.engines $(ARGS)
+
+verify: $(READY)
+	$(PY) -m benchmarks.verify

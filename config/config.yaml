@@ -1,0 +1,61 @@
+# The full reproduction. Every key is described in config/README.md.
+
+# The paper's scheme and parameter table
+defaults:
+  L: 2
+  sigma: 1
+  scheme: paper
+  dt: auto # 1e-4/√(N/2)
+  t_init: 20
+  t_end: 1e4
+  seeds: 32
+
+studies:
+  convergence:
+    note: The paper's main figure, from two traders to a hundred.
+    N: [2..10, 12, 15, 20, 30, 50, 100]
+  tail:
+    note: Long runs around the turnover, to resolve the far tail.
+    N: 3..10
+    t_end: 2.5e5
+  harmonic:
+    note: Two traders in the paper's harmonic potential.
+    N: 2
+    u: [0, 0.5, 1, 1.5]
+    t_end: 1e5
+
+  continuous:
+    note: The limit of no time step, which the exact results describe.
+    scheme: continuous
+    N: 2..8
+    t_end: 3e4
+    seeds: 16
+  quartic:
+    note: A potential that is not harmonic, against the general solution.
+    scheme: continuous
+    exponent: 4
+    N: 2
+    u: [1, 1.5]
+    seeds: 16
+  linear:
+    note: A potential with a cusp, against the general solution.
+    scheme: continuous
+    exponent: 1
+    N: 2
+    u: [0.5, 0.75]
+    seeds: 16
+  transient:
+    note: The kinetic equations in time, against an ensemble of markets.
+    model: transient
+    scheme: continuous
+    u: [0, 1]
+    markets: 2500
+  lattice:
+    note: The lattice model, from which the paper derives its equation.
+    model: lattice
+    n_b: [2, 4, 8, 16, 32]
+  coloured:
+    note: Coloured noise, from which the paper derives it again.
+    model: coloured
+    epsilon: [0.003, 0.01, 0.03, 0.1]
+    seeds: 16

@@ -1,0 +1,25 @@
+# Run with: dealermodel run config.yaml --cores all
+# Edit and run again: only the runs that are missing are computed.
+
+# Any of these can also be set in a study. The values shown are the defaults.
+defaults:
+  L: 2 # the spread between a trader's bid and ask
+  sigma: 1 # the strength of the noise
+  exponent: 2 # p in the potential U = u^2 |r|^p / p
+  scheme: paper # or continuous, the limit dt -> 0
+  engine: auto # or direct, which takes every step
+  dt: auto
+  t_init: 20 # the warm-up
+  t_end: 1e4 # the sampled time of each run
+  seeds: 8 # a count, or a list
+
+# A study is a grid over N and u, and a folder under results/.
+# Write a number, a list, or a range: 2..20, or {from: 0, to: 2, count: 5}.
+studies:
+  traders:
+    N: 2..10
+  potential:
+    N: 2
+    u: [0, 0.5, 1, 1.5]
+
+# scheduler: tcp://host:8786   # an existing Dask cluster

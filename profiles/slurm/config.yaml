@@ -1,0 +1,22 @@
+# Slurm: snakemake --workflow-profile slurm
+# Add --default-resources slurm_partition=NAME slurm_account=NAME where the site needs them.
+
+executor: slurm
+jobs: 100
+# Every node has this many CPUs. Raise it with --max-threads if yours have more.
+max-threads: 4
+local-cores: 2
+# A cancelled or timed-out job keeps its finished runs, and comes back with more time and memory.
+retries: 3
+# squeue works with and without accounting.
+slurm-status-command: squeue
+slurm-init-seconds-before-status-checks: 10
+latency-wait: 60
+
+# As in the default profile
+rerun-triggers: mtime
+rerun-incomplete: true
+nolock: true
+keep-going: true
+scheduler: greedy
+quiet: [host, reason]

@@ -1,0 +1,5 @@
+"""``python -m dealermodel``."""
+
+from .cli import main
+
+main()

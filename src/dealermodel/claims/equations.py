@@ -1,0 +1,173 @@
+"""Claims about the kinetic equations: against an ensemble, each other, and the closed forms."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+
+import numpy as np
+import xarray as xr
+
+from .. import theory
+from ..analysis import kinetics, points
+from ..analysis.points import label, physics, points_of, reduced_equation, time_scale
+from .allowances import barrier, distribution
+from .verdicts import PROBABILITY_RESOLUTION, Claim, Equals, Measured
+
+#: The time integration's tolerance, which no finer grid removes.
+SOLVER_ERROR = 1e-6
+
+
+def claims(runs: xr.Dataset) -> Iterator[Claim]:
+    gathered: dict[tuple[str, str], list[Equals]] = {}
+    for point in points_of(runs):
+        for text, source, tests in (*_ensemble(point), *_reduced(point), *_full(point)):
+            gathered.setdefault((text, source), []).extend(tests)
+    yield from (Claim(*key, tests) for key, tests in gathered.items())
+    yield from _formulas()
+
+
+Found = Iterator[tuple[str, str, list[Equals]]]
+
+
+def _solved(
+    where: str,
+    predicted: float,
+    solve: Callable[[int], float],
+    cells: int = 200,
+    resolution: float | None = None,
+) -> Equals:
+    """A solver's value, allowed the change from a grid twice as coarse: thrice its own error."""
+    fine, coarse = float(solve(cells)), float(solve(cells // 2))
+    error = abs(fine - coarse) + SOLVER_ERROR * (resolution or abs(predicted))
+    return Equals(where, predicted, Measured(fine), error, resolution)
+
+
+def _ensemble(point: xr.Dataset) -> Found:
+    x = points.edges_near(point, point.L * np.linspace(-0.4, 0.4, 9))
+    fine, coarse = (
+        kinetics.solved_mass_below(kinetics.solve_reduced(point, n), x) for n in (200, 100)
+    )
+    simulated, tests = points.mass_below(point, x), []
+    for row, t in enumerate(point.time.values):
+        names = [f"P(r < {at:.3g}) at t = {t:g}" for at in x]
+        # A young ensemble has felt few steps, so their size counts against t, not against L²/σ².
+        error = np.abs(fine[row] - coarse[row]).max() + point["dt"].item() / t / 10
+        tests += distribution(point, names, fine[row], simulated.isel(time=row), error)
+    yield "The reduced equation gives the time-dependent density of r", "paper", tests
+
+
+def _reduced(point: xr.Dataset) -> Found:
+    where, exact = label(point), physics(point)
+    equation = cache(lambda cells: reduced_equation(point, cells))
+    peak = theory.profile(0.0, **exact).item()
+    test = _solved(f"{where}: φ(0)", peak, lambda n: equation(n).steady_state()[n - 1])
+    yield "The closed-form profile is the reduced equation's steady state", "paper", [test]
+
+    total = (
+        equation(200).evolve(kinetics.initial_r(point), point.time.values[-1]).sum()
+        * equation(200).spacing
+    )
+    yield (
+        "The reduced equation conserves probability",
+        "paper",
+        [Equals(where, 1.0, Measured(total), 1e-9)],
+    )
+
+    if math.isfinite(tau := theory.mean_interval(**exact)):
+        test = _solved(where, tau, lambda n: equation(n).mean_interval())
+        yield (
+            "The mean interval is the inverse of the steady current through the walls",
+            "paper",
+            [test],
+        )
+    if barrier(point) < 15:  # beyond, the current is lost in the rounding of its two parts
+        currents = equation(200).currents(equation(200).steady_state())
+        leaving = (currents.diffusive + currents.potential)[currents.r > 0][0]
+        test = Equals(where, currents.jump[1], Measured(leaving), 1e-4 * currents.jump[1])
+        yield (
+            "In the steady state, the current out of r = 0 equals that into the wall",
+            "paper",
+            [test],
+        )
+    if point.u == 0:
+        for symmetric, text in ((False, "π²σ²/L²"), (True, "4π²σ²/L² from a symmetric start")):
+            rate = theory.relaxation_rate(exact["L"], point.sigma, symmetric=symmetric)
+            slowest = {
+                n: equation(n).relaxation_rates(1, symmetric=symmetric)[0].real for n in (200, 100)
+            }
+            yield (
+                f"The slowest relaxation rate is {text}",
+                "derived",
+                [_solved(where, rate, slowest.__getitem__)],
+            )
+
+
+def _full(point: xr.Dataset) -> Found:
+    t = 0.5 * time_scale(point)
+    where = f"{label(point)}, t = {t:g}"
+    full = cache(lambda cells: kinetics.solve_full(point, np.array([t]), cells).isel(time=0))
+    equation = reduced_equation(point)
+    density = equation.evolve(kinetics.initial_r(point), t)
+
+    def moment(marginal: xr.DataArray, power: int) -> float:
+        return float((marginal * marginal[marginal.dims[0]] ** power).sum() / marginal.sum())
+
+    def on_grids(name: str, predicted: float, solve: Callable[[xr.Dataset], float]) -> Equals:
+        return _solved(f"{where}: {name}", predicted, lambda n: solve(full(n)), cells=40)
+
+    square = (density * equation.r**2).sum() * equation.spacing
+    rate = equation.currents(density).jump.sum()
+    tests = [on_grids("⟨r²⟩", square, lambda x: moment(x.relative, 2))]
+    if barrier(point) < 15:
+        tests.append(on_grids("the wall current", rate, lambda x: x.wall_current.sum().item()))
+    yield "The full equation's marginal in r solves the reduced equation", "paper", tests
+
+    variance = point.sigma**2 * t / 2
+    tests = [
+        on_grids("variance", variance, lambda x: moment(x.centre, 2)),
+        on_grids("fourth moment", 3 * variance**2, lambda x: moment(x.centre, 4)),
+    ]
+    yield "The full equation's centre of mass is Gaussian, with the variance σ²t/2", "paper", tests
+
+    by_taker = full(40).wall_current.sum("wall")
+    share = Measured((by_taker[0] / by_taker.sum()).item())
+    test = Equals(f"{where}: trader 1's share", 0.5, share, SOLVER_ERROR, PROBABILITY_RESOLUTION)
+    yield "The wall current splits by taker, and each trader takes half", "paper", [test]
+
+
+def _formulas() -> Iterator[Claim]:
+    """Checks at the paper's L = 2 and σ = 1, which need no runs."""
+    # erfi(ur/s) is 2u/(s√π) times G(r), so its Z is as many times the general one, s²⟨τ⟩.
+    general = math.sqrt(2 / math.pi) * theory.mean_interval(u=1.0)
+    test = Equals("u = 1", theory.harmonic_normalisation(1.0), Measured(general), 1e-10)
+    yield Claim("The closed form with ₂F₂ normalises the harmonic profile", "paper", [test])
+
+    def in_potential(u: float, p: int) -> Equals:
+        U = theory.power_potential(u, p)
+        exact = theory.mean_interval_in_potential(U)
+        return _solved(
+            f"u = {u:g}, p = {p}",
+            exact,
+            lambda n: theory.ReducedEquation(U, cells=n).mean_interval(),
+        )
+
+    cases = [(0.5, 2), (1, 2), (2, 2), (3, 2), (1, 4), (1, 1)]
+    yield Claim(
+        "Z/s² is the reduced equation's mean interval, up to u = 3",
+        "derived",
+        [in_potential(*x) for x in cases],
+    )
+
+    stated = (
+        ("N = 2: total", 0.9858, 2, 0),
+        ("N = 7: total", 0.9999, 7, 0),
+        ("N = 100: tail", 0.005, 100, 1),
+    )
+    tests = [
+        Equals(where, value, Measured(theory.nlo_tail_mass(N, depth=x)), 5e-5)
+        for where, value, N, x in stated
+    ]
+    text = (
+        "The large-N formula's mass is 0.9858 (N = 2) and 0.9999 (N = 7); its tail 0.0050 (N = 100)"
+    )
+    yield Claim(text, "derived", tests)

@@ -1,0 +1,183 @@
+"""Claims about any number of traders, and about how the book changes with it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import pairwise, product
+
+import numpy as np
+import xarray as xr
+
+from .. import theory
+from ..analysis import points
+from ..analysis.estimates import corrected_tail_mass
+from ..analysis.points import label, points_of, spread
+from ..analysis.tails import PAPER_N_STAR, tail_masses
+from .allowances import allowance, distribution, if_active, interval, relative
+from .verdicts import Claim, Equals, Exceeds, Measured, PeaksAt, across_seeds, difference
+
+#: Where docs/model.md says that the mass beyond each depth, in units of L, is largest.
+OUR_N_STAR = {0.5: (5,), 0.6: (5, 6), 0.65: (6,), 0.7: (6, 7), 0.75: (7, 8)}
+#: The large-N formula is held to account from here on.
+LARGE_N = 50
+
+
+def claims(runs: xr.Dataset) -> Iterator[Claim]:
+    # The forces sum to zero, and Σr² has a closed balance, only for a harmonic potential.
+    harmonic = [x for x in points_of(runs) if x.exponent == 2 or x.u == 0]
+    yield Claim(
+        "The sum rule: transactions and the potential undo what noise adds to Σr²",
+        "derived",
+        [_sum_rule(x) for x in harmonic],
+    )
+    balanced = [x for x in points_of(runs) if x.exponent == 2 or x.u == 0 or x.N == 2]
+    tests = [
+        Equals(
+            label(x), float(theory.centre_diffusion(x.N, x.sigma)), across_seeds(x.centre_diffusion)
+        )
+        for x in balanced
+    ]
+    yield Claim("The centre of mass diffuses with D = σ²/(2N)", "paper", tests)
+    if 0 in runs.u:
+        free = runs.sel(u=0)
+        yield from _intervals(free)
+        yield from _convergence(free)
+        yield from _large_N(free)
+        yield from _turnover(free)
+
+
+def _sum_rule(point: xr.Dataset) -> Equals:
+    N, rate = point.N.item(), point.transactions / point.sampled_time
+    removed = rate * spread(point) ** 2 / 2 + 2 * point.u**2 * N * point.mean_square
+    if point.u == 0:
+        removed = if_active(point, removed)
+    return relative(point, 1.0, across_seeds(removed / (point.sigma**2 * (N - 1))))
+
+
+def _intervals(free: xr.Dataset) -> Iterator[Claim]:
+    def law(point: xr.Dataset, L: float) -> float:
+        return float(theory.sum_rule_interval(point.N, L=L, sigma=point.sigma))
+
+    tests = [relative(x, law(x, spread(x)), interval(x)) for x in points_of(free)]
+    yield Claim("Without a potential, the mean interval is L²/(2σ²(N − 1))", "derived", tests)
+    if free.scheme == "paper":
+        # The effect is under 1 %, so it is sought where the transactions are most numerous.
+        point = free.isel(N=int(free.transactions.sum("seed").values.argmax()))
+        exact, measured = law(point, point.L), interval(point)
+        bias = Measured(measured.value / exact - 1, measured.stderr / exact, measured.seeds)
+        predicted = law(point, spread(point)) / exact - 1
+        test = Equals(label(point), predicted, bias, allowance(point), resolution=predicted / 2)
+        yield Claim(
+            "The paper's scheme lengthens intervals as if L grew by 0.5826 σ√(2Δt)",
+            "derived",
+            [test],
+        )
+
+
+def _falls(samples: xr.DataArray) -> list[Exceeds]:
+    return [
+        Exceeds(
+            f"N = {a} less N = {b}",
+            0,
+            difference(across_seeds(samples.sel(N=a)), across_seeds(samples.sel(N=b))),
+        )
+        for a, b in pairwise(samples.N.values)
+    ]
+
+
+def _convergence(free: xr.Dataset) -> Iterator[Claim]:
+    tests = [Exceeds(label(x), 0, across_seeds(x.tail_mass)) for x in points_of(free) if x.N > 2]
+    yield Claim(
+        "For finite N > 2 the profile is not the tent: it has mass beyond L/2", "paper", tests
+    )
+    beyond = free.sel(N=free.N >= PAPER_N_STAR)
+    yield Claim("From N = 7 on, the mass beyond L/2 falls", "paper", _falls(beyond.tail_mass))
+    if free.N[0] <= 3 and free.N[-1] >= 8 and free.sizes["N"] > 2:
+        first, *middle, last = (across_seeds(x) for x in free.tail_mass)
+        top = max(middle, key=lambda x: x.value)
+        ends = zip(free.N.values[[0, -1]], (first, last), strict=True)
+        tests = [Exceeds(f"the peak less N = {N}", 0, difference(top, end)) for N, end in ends]
+        yield Claim(
+            "Convergence is not monotonic: the mass beyond L/2 rises, then falls", "paper", tests
+        )
+
+
+def _large_N(free: xr.Dataset) -> Iterator[Claim]:
+    large = [x for x in points_of(free) if x.N >= LARGE_N]
+    if not large:
+        return
+    x = points.edges_near(free, free.L * np.linspace(0.05, 0.4, 8))
+    names = [f"P(|r| > {at:.3g})" for at in x]
+    # A limit is allowed the order that it neglects: 1/N for the tent, N^(-3/2) for the next.
+    last = large[-1]
+    tent = 2 * points.exact_mass_below(last, -x)
+    tests = distribution(last, names, tent, points.mass_beyond(last, x), 1 / last.N.item())
+    yield Claim("As N → ∞ the profile tends to the tent", "paper", tests)
+
+    profiles, tails = [], []
+    for point in large:
+        N = point.N.item()
+        nlo = np.array([theory.nlo_tail_mass(N, spread(point), at) for at in x])
+        profiles += distribution(point, names, nlo, points.mass_beyond(point, x), N**-1.5)
+        tails.append(
+            relative(
+                point, theory.nlo_tail_mass(N), across_seeds(corrected_tail_mass(point)), N**-0.5
+            )
+        )
+    yield Claim(
+        "For large N the next-to-leading-order formula gives the profile", "paper", profiles
+    )
+    yield Claim("For large N the next-to-leading-order formula gives the tail mass", "paper", tails)
+
+
+def _turnover(free: xr.Dataset) -> Iterator[Claim]:
+    def peak(text: str, source: str, claimed: tuple[int, ...], samples: xr.DataArray) -> Claim:
+        surrounded = set(range(min(claimed) - 1, max(claimed) + 2)) <= set(free.N.values)
+        return Claim(text, source, [PeaksAt("u = 0", claimed, samples)] if surrounded else [])
+
+    for masses in tail_masses(free).transpose("depth", ...):
+        depth = masses.depth.item()
+        if free.bins % 60 or math.isclose(20 * depth, round(20 * depth)):
+            yield peak(f"N* ≈ 7, read at the depth {depth:.3g} L", "paper", (PAPER_N_STAR,), masses)
+        if claimed := OUR_N_STAR.get(depth):
+            text = f"The mass beyond {depth:g} L is largest at N = {' or '.join(map(str, claimed))}"
+            yield peak(text, "derived", claimed, masses)
+    yield peak("⟨r²⟩ is largest at N = 5", "derived", (5,), free.mean_square)
+    if {4, 5, 6, 7} <= set(free.N.values):
+        top = across_seeds(0.95 * free.tail_mass.sel(N=5))
+        tests = [
+            Exceeds(
+                f"N = {N} less 95 % of N = 5",
+                0,
+                difference(across_seeds(free.tail_mass.sel(N=N)), top),
+            )
+            for N in (4, 6, 7)
+        ]
+        yield Claim(
+            "The peak is flat: for N = 4 to 7 the mass beyond L/2 is within 5 % of it",
+            "derived",
+            tests,
+        )
+
+
+def scheme_claims(studies: Mapping[str, xr.Dataset]) -> Iterator[tuple[str, Claim]]:
+    """Claims that compare a study under the paper's scheme with a continuous one."""
+    free = {
+        name: runs.sel(u=0)
+        for name, runs in studies.items()
+        if runs.model == "dealer" and 0 in runs.u
+    }
+    for (name, paper), (other, continuous) in product(free.items(), repeat=2):
+        if (paper.scheme, continuous.scheme) != ("paper", "continuous") or paper.attrs[
+            "dt"
+        ] != "auto":
+            continue
+        tests = []
+        for N in sorted(set(paper.N.values) & set(continuous.N.values) & set(range(3, 9))):
+            a, b = (across_seeds(runs.tail_mass.sel(N=N)) for runs in (paper, continuous))
+            if a.value and b.value:
+                error = a.value / b.value * math.hypot(a.stderr / a.value, b.stderr / b.value)
+                excess = Measured(a.value / b.value - 1, error, difference(a, b).seeds)
+                # "2 to 4 %" is what rounds to it: 3 ± 1.5 %. To agree, it must be told from zero.
+                tests.append(Equals(f"N = {N}", 0.03, excess, allowance=0.015, resolution=0.03))
+        text = "At the paper's Δt the tail mass is 2 to 4 % too large for N = 3 to 8"
+        yield f"{name}, {other}", Claim(text, "derived", tests)

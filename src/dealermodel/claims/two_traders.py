@@ -1,0 +1,106 @@
+"""Claims about the steady state of two traders."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from .. import theory
+from ..analysis import points
+from ..analysis.points import label, physics, spread
+from .allowances import barrier, distribution, if_active, interval, relative
+from .verdicts import Claim, Equals, Exceeds, across_seeds
+
+
+def claims(runs: xr.Dataset) -> Iterator[Claim]:
+    if 2 not in runs.N:
+        return
+    everywhere = list(points.points_of(runs.sel(N=2)))
+    for point in everywhere:
+        if point.u == 0:
+            yield from _free(point)
+    yield from _in_potential([point for point in everywhere if point.u > 0], runs.exponent)
+
+
+def _free(point: xr.Dataset) -> Iterator[Claim]:
+    L, exact = spread(point), theory.mean_interval(**physics(point))
+    yield Claim("The profile of two traders is the tent", "paper", _profile(point))
+    yield Claim(
+        "The asks lie at φ(r − L/2) and the bids at φ(r + L/2)", "paper", _order_book(point)
+    )
+    yield Claim(
+        "The mean interval of two traders is L²/(2σ²)",
+        "paper",
+        [relative(point, exact, interval(point))],
+    )
+    yield Claim(
+        "Two traders' intervals follow the first-passage series", "derived", _intervals(point)
+    )
+
+    variance = across_seeds(if_active(point, point.interval_square) / exact**2 - 1)
+    test = relative(point, 2 / 3, variance, extra=_window(point))
+    yield Claim("The variance of two traders' intervals is (2/3)⟨τ⟩²", "derived", [test])
+
+    x = L * np.linspace(-1, 1, 9)
+    below = if_active(point, points.price_changes_below(point, x))
+    tests = distribution(
+        point, [f"P(Δp < {at:.3g})" for at in x], theory.price_change_cdf(x, L), below
+    )
+    yield Claim("Two traders' price changes have the density sech(πΔp/L)/L", "derived", tests)
+
+
+def _in_potential(held: list[xr.Dataset], exponent: float) -> Iterator[Claim]:
+    form = "erfi solution" if exponent == 2 else f"general solution (p = {exponent:g})"
+    yield Claim(
+        f"In a potential, the profile is the {form}",
+        "paper",
+        [t for x in held for t in _profile(x)],
+    )
+
+    tests = [Exceeds(label(x), 0, across_seeds(spread(x) ** 2 / 24 - x.mean_square)) for x in held]
+    yield Claim("A potential narrows the profile: ⟨r²⟩ falls short of the tent's", "paper", tests)
+    tests = [
+        Exceeds(label(x), theory.mean_interval(0, spread(x), x.sigma), interval(x)) for x in held
+    ]
+    yield Claim("A potential makes transactions rarer", "paper", tests)
+
+    means = [relative(x, theory.mean_interval(**physics(x)), interval(x), _window(x)) for x in held]
+    yield Claim("In any potential, the mean interval is Z/s²", "derived", means)
+    laws = [test for x in held if barrier(x) < 20 for test in _intervals(x)]
+    yield Claim("In any potential, intervals follow the reduced equation", "derived", laws)
+
+
+def _window(point: xr.Dataset) -> float:
+    """A run cannot hold intervals longer than itself, which matters as 1 / their number."""
+    return 1 / max(point.transactions.mean().item(), 1)
+
+
+def _positions(point: xr.Dataset, low: float) -> np.ndarray:
+    """Bin edges across the exact profile, from `low` times its half-width, however narrow it is."""
+    half_width = point.L / 2 / (1 + barrier(point) / 4) ** (1 / point.exponent)
+    return points.edges_near(point, half_width * np.linspace(low, 0.8, 8))
+
+
+def _profile(point: xr.Dataset) -> list[Equals]:
+    x = _positions(point, 0.1)
+    exact = 2 * points.exact_mass_below(point, -x)
+    return distribution(
+        point, [f"P(|r| > {at:.3g})" for at in x], exact, points.mass_beyond(point, x)
+    )
+
+
+def _order_book(point: xr.Dataset) -> list[Equals]:
+    """Both sides are the profile moved by L/2, so this is a test of its signed distribution."""
+    x = _positions(point, -0.8)
+    names = [f"P(ask < z_cm + {at + point.L / 2:.3g})" for at in x]
+    return distribution(
+        point, names, points.exact_mass_below(point, x), points.mass_below(point, x)
+    )
+
+
+def _intervals(point: xr.Dataset) -> list[Equals]:
+    wanted = theory.mean_interval(**physics(point)) * np.array([0.2, 0.35, 0.6, 1, 1.6, 2.5, 4])
+    longer = if_active(point, points.survival(point).sel(interval_lower=wanted, method="nearest"))
+    t = longer.interval_lower.values
+    names = [f"P(τ > {at:.3g})" for at in t]
+    return distribution(point, names, points.exact_survival(point, t), longer, _window(point))

@@ -1,0 +1,91 @@
+"""The direct engine: every step of every trader, as in the paper."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import Checkpoint, slices
+from .jit import Floats, Integers, inline, kernel
+from .normals import Stream, draw, new_stream
+from .rules import Step, extreme_pair, new_step, recentre, requote
+from .tally import Tally, bin_waiting, new_tally, record_book, record_centre, record_trade, results
+
+
+@inline
+def _force(r: float, exponent: float) -> float:
+    """U'(r) / u²."""
+    return math.copysign(abs(r) ** (exponent - 1), r) if r else 0.0
+
+
+@inline
+def take_step(step: Step, stream: Stream, r: Floats, z: Floats) -> tuple[bool, float, float]:
+    """Move every trader and let the extreme pair transact; `z` is scratch space.
+
+    Returns whether they did, then the price and the new centre of mass, both from the old one.
+    """
+    noise = draw(stream, len(r))
+    if step.exponent == 2:
+        for i in range(len(r)):
+            z[i] = r[i] - step.pull * r[i] + step.kick * noise[i]
+    else:
+        for i in range(len(r)):
+            z[i] = r[i] - step.pull * _force(r[i], step.exponent) + step.kick * noise[i]
+
+    top, bottom = extreme_pair(r, z, len(r), step.continuous)
+    gap_before, gap_after = step.L - (r[top] - r[bottom]), step.L - (z[top] - z[bottom])
+    variance = step.kick**2 / (1 - step.pull) if step.exponent == 2 else step.kick**2
+    jump = requote(stream, step.continuous, step.L, gap_before, gap_after, variance)
+    if jump > 0:
+        z[top] -= jump
+        z[bottom] += jump
+    return jump > 0, (z[top] + z[bottom]) / 2, recentre(z, r, 1.0) * (step.free_kick / step.kick)
+
+
+@kernel
+def advance(
+    step: Step, stream: Stream, tally: Tally, r: Floats, z: Floats, first: int, last: int
+) -> None:
+    for k in range(first + 1, last + 1):
+        traded, price, shift = take_step(step, stream, r, z)
+        if traded:
+            record_trade(tally, k, price)
+        record_centre(tally, k, shift)
+        if k > 0:
+            record_book(tally, r, 1)
+    bin_waiting(tally, 1)
+
+
+def run(
+    seed: np.random.SeedSequence,
+    checkpoint: Checkpoint,
+    *,
+    N: int,
+    L: float,
+    sigma: float,
+    dt: float,
+    warm_up: int,
+    steps: int,
+    bins: int,
+    keep_trades: int,
+    **dynamics: Any,
+) -> dict[str, Any]:
+    step, stream = new_step(L, sigma, dt=dt, **dynamics), new_stream(seed, N)
+    tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades)
+    r, z = np.zeros(N), np.zeros(N)
+    for first, last in slices(warm_up, steps, 1 + 2**21 // N, checkpoint):
+        advance(step, stream, tally, r, z, first, last)
+    return results(tally, N, steps)
+
+
+def trace(
+    seed: np.random.SeedSequence, stops: Integers, *, N: int, keep_trades: int, **dynamics: Any
+) -> dict[str, Any]:
+    """Every midprice after each of the step counts `stops`, from a book with all of them at 0."""
+    step, stream = new_step(**dynamics), new_stream(seed, N)
+    tally = new_tally(N, step.L, dynamics["sigma"], dynamics["dt"], 0, 1, keep_trades)
+    r, z, midprice = np.zeros(N), np.zeros(N), np.empty((len(stops), N))
+    for row, (first, last) in enumerate(zip([0, *stops], stops, strict=False)):
+        advance(step, stream, tally, r, z, int(first), int(last))
+        midprice[row] = tally.sums.centre + r
+    return {"midprice": midprice, **results(tally, N, int(stops[-1]))}

@@ -1,0 +1,104 @@
+"""How kernels are compiled, in one place."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+from . import fingerprint
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+#: A NumPy record: the mutable scalars of a kernel, passed as a single pointer.
+Record = Any
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    # Kernels never allocate, so they need not count references to the arrays they pass around.
+    "_nrt": False,
+    # Enough to vectorise min and max. Nothing may be reordered or fused, because a result must
+    # not depend on the vector width of the machine that computed it.
+    "fastmath": {"nnan", "nsz"},
+}
+
+
+def inline(function: F) -> F:
+    """Compile a small function into the kernels that call it."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(forceinline=True, **wrappers, **_OPTIONS)(function))
+
+
+def view(function: F) -> F:
+    """Like `inline`, for a function that returns a view: pasted in, it needs no reference count."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk.
+
+    Numba notices edits only to the file that defines a cached function, and would keep running
+    old code inlined from other files. So each version of the engine gets a cache of its own.
+    """
+    folder = _writable_cache()
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(
+            F, numba.njit(nogil=True, cache=bool(folder), forceinline=False, **_OPTIONS)(function)
+        )
+    finally:
+        config.CACHE_DIR = before
+
+
+@intrinsic
+def keep_out_of_line(typing_context: Any) -> Any:
+    """Stop LLVM from copying the calling function into each of its callers."""
+
+    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return numba.void(), mark
+
+
+def _instruction(name: str, kind: Any) -> Any:
+    """An LLVM instruction of two numbers, as a function that kernels can call."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number = arguments[0].type
+        function = builder.module.declare_intrinsic(
+            name, [number], ir.FunctionType(number, [number] * 2)
+        )
+        return builder.call(function, arguments)
+
+    return intrinsic(lambda typing_context, a, b: (kind(kind, kind), emit))
+
+
+# Unlike Python's min and max, these are vectorised when a loop reduces over them.
+lesser: Callable[[float, float], float] = _instruction("llvm.minnum", numba.float64)
+greater: Callable[[float, float], float] = _instruction("llvm.maxnum", numba.float64)
+
+
+def _writable_cache() -> Path | None:
+    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dealermodel")
+    folder = Path(root, fingerprint())
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def record(**fields: float) -> Record:
+    """A record with these fields, each an integer or a float like its initial value."""
+    dtype = np.dtype([(name, type(value)) for name, value in fields.items()], align=True)
+    return np.rec.array([tuple(fields.values())], dtype=dtype)[0]

@@ -1,0 +1,80 @@
+"""The rules of one step, which the direct and the leaping engine share."""
+
+import math
+from typing import NamedTuple
+
+from .jit import Floats, inline
+from .normals import Stream, exponential
+
+#: A touch less likely than exp(-NEGLIGIBLE) is ruled out without drawing for it.
+NEGLIGIBLE = 16.0
+
+
+class Step(NamedTuple):
+    """One step takes r to r - pull sgn(r) |r|^(exponent - 1) + kick ξ, with ξ standard normal."""
+
+    L: float
+    pull: float
+    exponent: float
+    kick: float
+    free_kick: float  # σ√Δt, which is what the centre of mass feels
+    continuous: bool
+
+
+def new_step(L: float, sigma: float, u: float, exponent: float, dt: float, scheme: str) -> Step:
+    """An Euler step, or the exact Ornstein-Uhlenbeck step for the continuous harmonic model."""
+    pull, variance = u**2 * dt, sigma**2 * dt
+    if scheme == "continuous" and exponent == 2 and pull > 0:
+        pull, variance = -math.expm1(-pull), variance * (-math.expm1(-2 * pull) / (2 * pull))
+    return Step(
+        L, pull, exponent, math.sqrt(variance), sigma * math.sqrt(dt), scheme == "continuous"
+    )
+
+
+@inline
+def touches(stream: Stream, gap_before: float, gap_after: float, variance: float) -> bool:
+    """Draw whether two traders met, given their gap at both ends and the variance of each.
+
+    A Brownian bridge between positive gaps reaches zero with probability exp(-g₀g₁/variance).
+    """
+    if gap_before <= 0 or gap_after <= 0:
+        return True
+    barrier = gap_before * gap_after
+    return barrier < NEGLIGIBLE * variance and barrier < exponential(stream) * variance
+
+
+@inline
+def extreme_pair(before: Floats, after: Floats, count: int, continuous: bool) -> tuple[int, int]:
+    """The highest and the lowest trader: at the end of the step, or on average over it."""
+    memory = 1.0 if continuous else 0.0
+    top = bottom = 0
+    high = low = after[0] + memory * before[0]
+    for i in range(1, count):
+        z = after[i] + memory * before[i]
+        if z > high:
+            top, high = i, z
+        if z < low:
+            bottom, low = i, z
+    return top, bottom
+
+
+@inline
+def requote(
+    stream: Stream, continuous: bool, L: float, gap_before: float, gap_after: float, variance: float
+) -> float:
+    """How far each of the extreme pair moves toward the other in this step: 0 if no trade."""
+    if continuous:
+        return L / 2 if touches(stream, gap_before, gap_after, variance) else 0.0
+    return (L - gap_after) / 2 if gap_after <= 0 else 0.0
+
+
+@inline
+def recentre(z: Floats, r: Floats, scale: float) -> float:
+    """Set r to the positions z relative to their mean, times `scale`, and return the mean."""
+    total = 0.0
+    for i in range(len(r)):
+        total += z[i]
+    mean = total / len(r)
+    for i in range(len(r)):
+        r[i] = scale * (z[i] - mean)
+    return mean

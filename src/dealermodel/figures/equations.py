@@ -1,0 +1,150 @@
+"""The kinetic equations in time, and an ensemble of markets beside them."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from .. import theory
+from ..analysis import kinetics, points
+from . import style
+from .style import COLOURS, R_LABEL, REFERENCE, THEORY
+
+DENSITY_LABEL = "$P_t(r)$ [1/price]"
+
+
+def transient(point: xr.Dataset) -> Figure:
+    figure, (book, residuals) = style.panels(
+        point, 2, 1, height_ratios=(2.4, 1), sharex=True, height=4.6
+    )
+    solved = kinetics.solve_reduced(point)
+    edges = points.edges_near(point, np.linspace(-0.5, 0.5, 41) * point.L)
+    in_bins = np.diff(kinetics.solved_mass_below(solved, edges)) / np.diff(edges)
+    for row, look in style.styled(range(point.sizes["time"]), 6):
+        density = points.density_between(point.isel(time=row), edges)
+        book.plot(solved.r, solved[row], color=look["color"], lw=0.8)
+        style.samples(book, density.x, density, label=f"$t = {point.time[row].item():g}$", **look)
+        style.samples(residuals, density.x, density - in_bins[row], **look)
+    style.key(book, "reduced equation", lw=0.8)
+    residuals.axhline(0, lw=0.6, **THEORY)
+    book.set_ylabel(DENSITY_LABEL)
+    residuals.set(xlabel=R_LABEL, ylabel="residual\n[1/price]")
+    style.legend(book, loc="upper left")
+    return figure
+
+
+def reduced(point: xr.Dataset) -> Figure:
+    figure, axes = style.panels(point, 2, 2, shows_runs=False)
+    steady, flow, jumps, spectrum = axes
+    equation = points.reduced_equation(point)
+    density = equation.steady_state()
+    steady.plot(
+        equation.r,
+        theory.profile(equation.r, **points.physics(point)),
+        lw=0.8,
+        label="closed form",
+        **THEORY,
+    )
+    steady.plot(
+        equation.r[9::10], density[9::10], "o", color=COLOURS[0], markersize=3, label="solver"
+    )
+    steady.set(xlabel=R_LABEL, ylabel=style.PHI_LABEL)
+
+    currents = equation.currents(density)
+    flow.plot(currents.r, currents.diffusive, color=COLOURS[0], lw=2, label="diffusive")
+    flow.plot(currents.r, currents.potential, color=COLOURS[1], linestyle="-.", label="potential")
+    flow.plot(currents.r, currents.diffusive + currents.potential, lw=0.7, label="total", **THEORY)
+    flow.set(xlabel=R_LABEL, ylabel="$j(r)$ [1/time]")
+
+    t = np.linspace(0, point.time[-1].item(), 201)
+    out = equation.currents(equation.evolve(kinetics.initial_r(point), t)).jump
+    jumps.plot(t, out[:, 1], color=COLOURS[0], label="at $+L/2$")
+    jumps.plot(t, out[:, 0], color=COLOURS[1], linestyle="-.", label="at $-L/2$")
+    jumps.axhline(currents.jump[0], label=r"$1/(2\langle\tau\rangle)$", **REFERENCE)
+    jumps.set(xlabel="$t$ [time]", ylabel="$J$ [1/time]")
+
+    for symmetric, count, look in (
+        (False, 8, {"marker": "o", "color": COLOURS[0], "label": "all modes"}),
+        (True, 4, {"marker": "x", "color": COLOURS[1], "label": "even modes"}),
+    ):
+        rates = equation.relaxation_rates(count, symmetric=symmetric)
+        spectrum.plot(rates.real, rates.imag, linestyle="none", markersize=5, **look)
+    reach = max(1.3 * np.abs(rates.imag).max(), 0.1 * rates.real.max())
+    spectrum.set(
+        xlabel=r"Re $\lambda$ [1/time]",
+        ylabel=r"Im $\lambda$ [1/time]",
+        xlim=(0, None),
+        ylim=(-reach, reach),
+    )
+    for ax, place in zip(axes, ("left", "left", "right", "left"), strict=True):
+        style.legend(ax, 0.2, loc=f"upper {place}")
+    style.name_panels(
+        axes, "Steady state", "Its currents", "Jump currents from the start", "Relaxation rates"
+    )
+    return figure
+
+
+def full(point: xr.Dataset) -> Figure:
+    figure, axes = style.panels(point, 2, 2, shows_runs=False)
+    joint, relative, centre, takers = axes
+    t = np.linspace(0, 0.5, 51) * points.time_scale(point)
+    solution, equation = kinetics.solve_full(point, t), points.reduced_equation(point)
+
+    window = slice(-1.25 * point.L, 1.25 * point.L)
+    last = solution.density.isel(time=-1).sel(z1=window, z2=window)
+    mesh = joint.pcolormesh(last.z1, last.z2, last.T, cmap="Blues", rasterized=True)
+    figure.colorbar(mesh, ax=joint, label="$P_t(z_1, z_2)$ [1/price$^2$]")
+    for side in (-1, 1):
+        joint.axline((side * equation.L / 2, -side * equation.L / 2), slope=1, lw=0.7, **REFERENCE)
+    joint.set(xlabel="$z_1$ [price]", ylabel="$z_2$ [price]")
+
+    z = np.linspace(-1, 1, 401) * point.L
+    for row, look in style.styled([5, 20, 50]):
+        now, dots = solution.isel(time=row), look | {"linestyle": "none", "markersize": 2.5}
+        relative.plot(now.r[1::2], now.relative[1::2], label=f"$t = {t[row]:g}$", **dots)
+        relative.plot(
+            equation.r,
+            equation.evolve(kinetics.initial_r(point), t[row]),
+            color=look["color"],
+            lw=0.8,
+        )
+        variance = point.sigma**2 * t[row] / 2
+        centre.plot(now.z_cm[::4], now.centre[::4], label=f"$t = {t[row]:g}$", **dots)
+        centre.plot(
+            z,
+            np.exp(-(z**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance),
+            color=look["color"],
+            lw=0.8,
+        )
+    style.key(relative, "reduced equation", lw=0.8)
+    style.key(centre, "Gaussian", lw=0.8)
+    relative.set(xlabel=R_LABEL, ylabel=DENSITY_LABEL)
+    centre.set(
+        xlabel=r"$z_\mathrm{cm}$ [price]", ylabel=r"$P_t(z_\mathrm{cm})$ [1/price]", xlim=z[[0, -1]]
+    )
+
+    for wall, colour in zip((1, -1), COLOURS, strict=False):
+        current, name = (
+            solution.wall_current.sel(wall=wall),
+            f"$z_1 - z_2 = {'+' if wall > 0 else '-'}L$",
+        )
+        takers.plot(t, current.sel(taker=1), color=colour, label=f"{name}, taker 1")
+        takers.plot(
+            t[::3],
+            current.sel(taker=2)[::3],
+            "o",
+            color=colour,
+            markersize=3,
+            label=f"{name}, taker 2",
+        )
+    takers.set(xlabel="$t$ [time]", ylabel="$J$ [1/time]")
+    style.legend(relative, loc="upper left")
+    style.legend(centre, loc="upper left")
+    style.legend(takers, 0.4, loc="upper right")
+    titles = (
+        f"Joint density at $t = {t[-1]:g}$",
+        "Marginal in $r$",
+        r"Marginal in $z_\mathrm{cm}$",
+        "Wall current by taker",
+    )
+    style.name_panels(axes, *titles)
+    return figure

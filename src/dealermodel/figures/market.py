@@ -1,0 +1,119 @@
+"""The market as a trader sees it: quotes, the order book and prices."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import theory
+from ..analysis import points
+from ..simulation import sample_path
+from . import style
+from .style import COLOURS, THEORY
+
+BID, ASK = COLOURS[0], COLOURS[3]
+#: A path is simulated step by step, so it is drawn only where that is quick and legible.
+PATH_MOST_TRADERS, PATH_MOST_STEPS = 10, 2e6
+
+
+def book_and_path(point: xr.Dataset) -> Figure:
+    with_path = point.N.item() <= PATH_MOST_TRADERS
+    layout = {"width_ratios": (1, 1.6)} if with_path else {}
+    figure, axes = style.panels(point, 1, 1 + with_path, height=3.1, **layout)
+    _order_book(axes[0], point)
+    if with_path:
+        _path(axes[1], point)
+        style.name_panels(axes, "Average order book", "A sample path")
+    return figure
+
+
+def _order_book(ax: Axes, point: xr.Dataset) -> None:
+    L = point.L
+    density = points.density_between(
+        point, points.edges_near(point, np.linspace(-0.7, 0.7, 29) * L)
+    )
+    r = np.linspace(-0.55 * L, 0.55 * L, 441)
+    for name, side, look in (
+        ("bids", -1, {"color": BID}),
+        ("asks", 1, {"color": ASK, "marker": "s"}),
+    ):
+        style.samples(ax, density.x + side * L / 2, density, label=name, **look)
+        if point.N == 2:
+            ax.plot(
+                r + side * L / 2,
+                theory.profile(r, **points.physics(point)),
+                color=look["color"],
+                lw=0.8,
+            )
+    if point.N == 2:
+        style.key(ax, "exact", lw=0.8)
+    ax.set(xlabel=r"quote $-\ z_\mathrm{cm}$ [price]", ylabel="density [1/price]")
+    style.legend(ax, 0.15, loc="upper center", ncols=3)
+
+
+def _path(ax: Axes, point: xr.Dataset) -> None:
+    N, dt = point.N.item(), point["dt"].item()
+    t_end = np.clip(12 * points.time_scale(point) / (N - 1), 100 * dt, PATH_MOST_STEPS * dt)
+    settings = {name: point.attrs[name] for name in ("L", "sigma", "exponent", "scheme")}
+    path = sample_path(
+        N, point.u.item(), point.seed[0].item(), t_end=t_end, frames=1000, dt=dt, **settings
+    )
+    for name, quotes, best, colour in (
+        ("best ask", path.ask, path.ask.min("trader"), ASK),
+        ("best bid", path.bid, path.bid.max("trader"), BID),
+    ):
+        ax.plot(path.time, quotes, color=colour, lw=0.4, alpha=0.35)
+        ax.plot(path.time, best, color=colour, lw=0.6, label=name)
+    ax.plot(path.trade_time, path.trade_price, "o", markersize=3.5, label="transaction", **THEORY)
+    ax.set(xlabel="$t$ [time]", ylabel="quote [price]", xlim=(0, t_end))
+    style.legend(ax, 0.12, loc="upper center", ncols=3)
+
+
+def prices(runs: xr.Dataset) -> Figure:
+    drawers = {"Diffusion of the centre of mass": _diffusion} if runs.sizes["N"] > 1 else {}
+    if 2 in runs.N and 0 in runs.u:
+        drawers["Price changes, $N = 2$, $u = 0$"] = _price_changes
+    figure, axes = style.panels(runs, 1, len(drawers), height=3.1)
+    for ax, drawer in zip(axes, drawers.values(), strict=True):
+        drawer(ax, runs)
+    if len(axes) > 1:
+        style.name_panels(axes, *drawers)
+    else:
+        axes[0].set_title(*drawers)
+    return figure
+
+
+def _diffusion(ax: Axes, runs: xr.Dataset) -> None:
+    ax.set_yscale("log")
+    if runs.exponent == 2 or 0 in runs.u:
+        N = np.geomspace(runs.N[0].item(), runs.N[-1].item(), 100)
+        ax.plot(
+            N, theory.centre_diffusion(N, runs.sigma), lw=0.8, label=r"$\sigma^2/(2N)$", **THEORY
+        )
+    for u, look in style.styled(runs.u.values, 4):
+        style.samples(
+            ax, runs.N, runs.centre_diffusion.sel(u=u), label=f"$u = {u:g}$", markersize=4, **look
+        )
+    style.count_axis(ax, runs.N)
+    ax.set_ylabel("$D$ [price$^2$/time]")
+    style.legend(ax, loc="upper right")
+
+
+def _price_changes(ax: Axes, runs: xr.Dataset) -> None:
+    point = runs.sel(N=2, u=0)
+    edges, x = np.linspace(-2.5, 2.5, 51) * runs.L, np.linspace(-2.5, 2.5, 401) * runs.L
+    ax.set_yscale("log")
+    ax.plot(
+        x,
+        theory.price_change_density(x, points.spread(point)),
+        lw=0.8,
+        label=r"sech$(\pi\Delta p/L)/L$",
+        **THEORY,
+    )
+    density = points.price_changes_below(point, edges).diff("x") / np.diff(edges)
+    if density.isnull().all():
+        style.say(ax, "Too few transactions were kept")
+    else:
+        style.samples(ax, (edges[1:] + edges[:-1]) / 2, density.dropna("seed"), label="simulation")
+    ax.set(xlabel=r"$\Delta p$ [price]", ylabel="density [1/price]")
+    style.legend(ax, loc="lower center")

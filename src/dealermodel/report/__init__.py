@@ -1,0 +1,1 @@
+"""The one-page report, and the captions that it shares with Snakemake's."""

@@ -1,0 +1,67 @@
+"""A caption for each kind of figure, in the order of the report."""
+
+_WIDENED = (
+    "For the paper's scheme, exact and large-N curves use the widened spread L + 0.5826 σ√(2Δt)."
+)
+
+CAPTIONS = {
+    "profiles": (
+        "The density of a trader's midprice relative to the centre of mass, whole and in the tail, "
+        "where r and −r are averaged. The rows part at the deepest resolved turnover, if there is "
+        "one. Without a potential, the lines are the tent and, for N ≥ 10, the "
+        "next-to-leading-order (NLO) formula."
+    ),
+    "turnover": (
+        "(a) The mass beyond several depths; the thin lines only guide the eye. (b) The N at which "
+        "it is largest, with a bootstrap interval over seeds. A peak at the edge of the grid, or "
+        "hidden by the noise, is unresolved. The numbers are in tails.csv and turnover.csv."
+    ),
+    "potential": (
+        "Profiles in the potential u²|r|^p/p, beside the tent. For two traders the lines are the "
+        f"exact solution, and the residuals are from its average over each bin. {_WIDENED}"
+    ),
+    "large_N": (
+        "(a) The tail in units of the boundary layer ε = L/(2√N), in which the "
+        "next-to-leading-order (NLO) formula is one curve. (b) The tail mass over the formula's. "
+        "For the paper's scheme, both are read from half the widened spread."
+    ),
+    "intervals": (
+        "The time between transactions: its distribution, with the exact law for two traders, and "
+        f"its mean against whatever the study varies. {_WIDENED}"
+    ),
+    "market": (
+        "The average bids and asks at the study's first point. For up to ten traders, also a short "
+        "run from a flat book: every quote, the best on each side, and the transactions."
+    ),
+    "prices": (
+        "Where the study has them: the centre of mass's diffusion constant, from its displacements "
+        "over times of L²/(4σ²), and the change of price between two traders' transactions."
+    ),
+    "transient": (
+        "An ensemble of two-trader markets that all start at the same r (points), against the "
+        "time-dependent solution of the reduced master–Liouville equation (lines)."
+    ),
+    "reduced_equation": (
+        "The reduced master–Liouville equation. (a) Its steady state. (b) The currents in it. "
+        "(c) The currents through the walls after the ensemble's start. (d) The slowest rates λ of "
+        "its modes exp(−λt); without a potential each even rate is double."
+    ),
+    "full_equation": (
+        "The full master–Liouville equation on its own grid, from the ensemble's start. (a) The "
+        "density between the walls. (b, c) Its marginals (points) against the reduced equation and "
+        "the Gaussian of variance σ²t/2 (lines). (d) The current through each wall, by taker."
+    ),
+    "lattice": (
+        "The lattice model with walls at ±n_b sites. (a) The simulated occupation of the sites. "
+        "(b) The mean square against the squared spacing, simulated and from the master equation."
+    ),
+    "coloured_noise": (
+        "Two traders driven by Ornstein–Uhlenbeck noise of correlation time ε. (a) The profile. "
+        "(b) The mean interval, which approaches that of white noise as √ε."
+    ),
+}
+
+
+def kind_of(name: str) -> str:
+    """A figure's kind: its name without the value of u or N that it was drawn for."""
+    return name.split("-")[0]

@@ -1,0 +1,91 @@
+"""Single runs from Python. Each equals, bit for bit, the same run in a sweep."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import engine
+from .config import Coloured, Dealer, Lattice, Parameters, Transient, values
+from .config.parameters import read_seed
+from .datasets import describe, labelled, run_dataset
+from .errors import ConfigError
+from .runs import Recipe
+
+
+def simulate(N: int = 2, u: float = 0.0, seed: int = 0, **settings: Any) -> xr.Dataset:
+    """Simulate N traders in a potential of strength u.
+
+    `settings` are the config's keys, with the same defaults and checks: L=2, sigma=1, exponent=2,
+    scheme="paper", engine="auto", dt="auto", t_init=20, t_end=1e4, bins=600, keep_trades=10_000.
+
+    >>> run = simulate(N=7, seed=0, t_end=1e4)
+    >>> round(float(run.mean_interval), 1)  # the sum rule gives 1/3
+    0.3
+    """
+    return _run(Dealer.from_user({"N": N, "u": u, **settings}), seed)
+
+
+def simulate_lattice(n_b: int, seed: int = 0, **settings: Any) -> xr.Dataset:
+    """Simulate the lattice model with its walls at ±n_b. `settings`: L, sigma, t_init, t_end."""
+    return _run(Lattice.from_user({"n_b": n_b, **settings}), seed)
+
+
+def simulate_coloured(epsilon: float, u: float = 0.0, seed: int = 0, **settings: Any) -> xr.Dataset:
+    """Simulate two traders whose noise has the correlation time ε.
+
+    `settings`: L, sigma, dt, t_init, t_end, bins.
+    """
+    return _run(Coloured.from_user({"epsilon": epsilon, "u": u, **settings}), seed)
+
+
+def simulate_transient(u: float = 0.0, seed: int = 0, **settings: Any) -> xr.Dataset:
+    """Follow an ensemble of two-trader markets that all start at r = `start`.
+
+    `settings`: markets, start, times, L, sigma, exponent, scheme, dt, bins.
+    """
+    return _run(Transient.from_user({"u": u, **settings}), seed)
+
+
+def sample_path(
+    N: int = 2,
+    u: float = 0.0,
+    seed: int = 0,
+    *,
+    t_end: float = 10,
+    frames: int = 2000,
+    **settings: Any,
+) -> xr.Dataset:
+    """Every trader's `bid` and `ask` at `frames` times, and the transactions, step by step.
+
+    All midprices start at 0. `settings`: L, sigma, exponent, scheme, dt, keep_trades.
+    """
+    values.refuse_unknown(settings, ("L", "sigma", "exponent", "scheme", "dt", "keep_trades"))
+    point = Dealer.from_user(
+        {"N": N, "u": u, "t_init": 0, "t_end": t_end, "engine": "direct", **settings}
+    )
+    seed = values.read("seed", read_seed, seed)
+    frames = values.read("frames", values.whole(2, 10**6), frames)
+    if frames * point.N > 10**8:
+        raise ConfigError(f"frames = {frames}: N × frames must be at most 1e8")
+    stops = np.unique(np.linspace(0, point.arguments["steps"], frames).round().astype(np.int64))
+    stream = Recipe.of(point).seed_sequence(seed)
+    path = engine.load("direct").trace(
+        stream, stops, N=point.N, keep_trades=point.keep_trades, **point.dynamics
+    )
+    quotes = {
+        name: (("time", "trader"), path["midprice"] + side * point.L / 2, {"units": "price"})
+        for name, side in (("bid", -1), ("ask", 1))
+    }
+    trades = {
+        name: ("trade", path[name], describe(point, name)[1])
+        for name in ("trade_time", "trade_price")
+    }
+    return labelled(
+        quotes | trades, {"time": stops * point.step}, point, N=point.N, u=point.u, seed=seed
+    )
+
+
+def _run(point: Parameters, seed: int) -> xr.Dataset:
+    seed = values.read("seed", read_seed, seed)
+    return run_dataset(point, seed, Recipe.of(point).compute(seed))

@@ -1,0 +1,1 @@
+"""Many runs: which are missing, how to compute them, and where their results go."""

@@ -1,0 +1,88 @@
+"""Closed forms for intervals, prices and rates. docs/model.md derives them."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .potentials import Floats, require_positive
+
+#: -ζ(1/2), which sets both a Gaussian walk's mean overshoot and the Milne length.
+_MINUS_ZETA = -float(special.zeta(0.5))
+_ODD = 2.0 * np.arange(8) + 1
+_SIGN = (-1.0) ** np.arange(8)
+
+
+def effective_spread(dt: float, L: float = 2.0, sigma: float = 1.0) -> float:
+    """The L at which the continuous model behaves like the paper's scheme: L + 0.5826 σ √(2Δt)."""
+    return L + _MINUS_ZETA * sigma * math.sqrt(dt / math.pi)
+
+
+def sum_rule_interval(
+    N: ArrayLike,
+    u: float = 0.0,
+    mean_square: ArrayLike | None = None,
+    L: float = 2.0,
+    sigma: float = 1.0,
+) -> Floats:
+    """The mean interval of N traders, from the balance of Σr². For u > 0 it needs ⟨r²⟩.
+
+    >>> float(sum_rule_interval(N=5))
+    0.5
+    """
+    require_positive(L=L, sigma=sigma)
+    if u and mean_square is None:
+        raise ValueError(f"u = {u}: the sum rule needs mean_square when there is a potential")
+    n, r2 = np.asarray(N, float), np.asarray(0 if mean_square is None else mean_square)
+    return L**2 / (2 * (sigma**2 * (n - 1) - 2 * u**2 * n * r2))
+
+
+def centre_diffusion(N: ArrayLike, sigma: float = 1.0) -> Floats:
+    """D = σ²/(2N): the centre of mass has the variance 2Dt."""
+    return sigma**2 / (2 * np.asarray(N, float))
+
+
+def _reduced_time(t: ArrayLike, L: float, sigma: float) -> Floats:
+    require_positive(L=L, sigma=sigma)
+    return np.maximum(np.asarray(t, float) * (sigma / L) ** 2, 1e-10)[..., None]
+
+
+def interval_survival(t: ArrayLike, L: float = 2.0, sigma: float = 1.0) -> Floats:
+    """P(τ > t) without a potential: by modes at long times, and by images at short ones."""
+    x = _reduced_time(t, L, sigma)
+    modes = 4 / math.pi * np.sum(_SIGN / _ODD * np.exp(-((_ODD * math.pi) ** 2) * x / 4), axis=-1)
+    images = 1 - 2 * np.sum(_SIGN * special.erfc(_ODD / (2 * np.sqrt(x))), axis=-1)
+    return np.where(x[..., 0] > 0.3, modes, images)[()]
+
+
+def interval_density(t: ArrayLike, L: float = 2.0, sigma: float = 1.0) -> Floats:
+    """The density of τ without a potential."""
+    x = _reduced_time(t, L, sigma)
+    modes = math.pi * np.sum(_SIGN * _ODD * np.exp(-((_ODD * math.pi) ** 2) * x / 4), axis=-1)
+    images = np.sum(_SIGN * _ODD * np.exp(-(_ODD**2) / (4 * x)) / np.sqrt(math.pi * x**3), axis=-1)
+    return np.where(x[..., 0] > 0.3, modes, images)[()] * (sigma / L) ** 2
+
+
+def price_change_density(change: ArrayLike, L: float = 2.0) -> Floats:
+    """sech(πΔp/L)/L, between successive transactions without a potential."""
+    require_positive(L=L)
+    decay = np.exp(-math.pi * np.abs(change) / L)
+    return 2 * decay / (1 + decay**2) / L
+
+
+def price_change_cdf(change: ArrayLike, L: float = 2.0) -> Floats:
+    require_positive(L=L)
+    return 0.5 + 2 / math.pi * np.arctan(np.tanh(math.pi * np.asarray(change) / (2 * L)))
+
+
+def relaxation_rate(L: float = 2.0, sigma: float = 1.0, *, symmetric: bool = False) -> float:
+    """The slowest rate without a potential, for any start or for a symmetric one."""
+    require_positive(L=L, sigma=sigma)
+    return (4 if symmetric else 1) * (math.pi * sigma / L) ** 2
+
+
+def coloured_mean_interval(epsilon: ArrayLike, L: float = 2.0, sigma: float = 1.0) -> Floats:
+    """The mean interval under noise of correlation time ε ≪ L²/σ², without a potential."""
+    require_positive(L=L, sigma=sigma)
+    return L**2 / (2 * sigma**2) + _MINUS_ZETA * L * np.sqrt(epsilon) / sigma

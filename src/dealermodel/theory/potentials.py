@@ -1,0 +1,44 @@
+"""Potentials, and the checks that all of the theory shares."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+#: U(r), symmetric in r. It is called with an array, or else with one number at a time.
+Potential = Callable[[Any], Any]
+
+
+def require_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value < math.inf:
+            raise ValueError(f"{name} = {value}: must be finite and greater than 0")
+
+
+def power_potential(u: float, exponent: float = 2) -> Potential:
+    """U(r) = u² |r|^p / p."""
+    require_positive(exponent=exponent)
+    if not 0 <= u < math.inf:
+        raise ValueError(f"u = {u}: must be finite and at least 0")
+    return lambda r: u**2 * np.abs(r) ** exponent / exponent
+
+
+def in_noise_units(potential: Potential | None, L: float, sigma: float) -> Callable[[Any], Floats]:
+    """V(r) = 2 (U(r) - U(0)) / s², where s² = σ²/2. Every solution depends on U only through V."""
+    require_positive(L=L, sigma=sigma)
+    U = potential or np.zeros_like
+    probe = np.linspace(-L / 2, L / 2, 129)
+    try:
+        values = np.asarray(U(probe), float).reshape(probe.shape)
+    except (TypeError, ValueError):
+        U = np.vectorize(U, otypes=[float])
+        values = U(probe)
+    if not np.isfinite(values).all():
+        raise ValueError("the potential must be finite for |r| ≤ L/2")
+    if not np.allclose(values, values[::-1], rtol=1e-9, atol=1e-12 * np.abs(values).max()):
+        raise ValueError("the potential must be symmetric: U(-r) = U(r)")
+    at_zero = U(np.zeros(1))[0]
+    return lambda r: 4 * (U(r) - at_zero) / sigma**2
