@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from . import engine
 from .config import Parameters
+from .engine import Checkpoint
 from .errors import DealerModelError
 from .provenance import digest, versions
 
@@ -42,7 +43,7 @@ class Recipe:
         physics = {key: x for key, x in self.arguments.items() if key not in _RECORDING_ONLY}
         return SeedSequence(int(digest([self.engine, physics, seed]), 16))
 
-    def compute(self, seed: int, checkpoint: engine.Checkpoint = lambda: None) -> Result:
+    def compute(self, seed: int, checkpoint: Checkpoint = lambda: None) -> Result:
         if (here := engine.fingerprint(self.engine)) != self.fingerprint:
             raise DealerModelError(
                 f"the {self.engine} engine here is {here}, not {self.fingerprint}"

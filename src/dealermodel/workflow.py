@@ -63,7 +63,7 @@ class Sweep:
         if self.workflow.remote_exec:  # a queued job: the user's file may have been edited since
             return parse_config(json.loads(layout.FROZEN_CONFIG.read_text()))
         settings = self.workflow.config_settings
-        named = [os.environ[CONFIG_VARIABLE]] if CONFIG_VARIABLE in os.environ else []
+        named = [Path(os.environ[CONFIG_VARIABLE])] if CONFIG_VARIABLE in os.environ else []
         default = Path(self.workflow.basedir, "config", "config.yaml")
         config = load_config([*named, *settings.configfiles] or [default], settings.config)
         if "dask_backlog" in self.resources and not config.scheduler:

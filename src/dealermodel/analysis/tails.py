@@ -22,12 +22,12 @@ WIDEST_INTERVAL = 3
 
 
 class Peak(NamedTuple):
-    N_star: float  # NaN unless resolved
-    N_star_se: float
-    low: float  # the bootstrap interval
-    high: float
-    largest_at: float
-    status: str
+    N_star: float = math.nan  # unless it is resolved
+    N_star_se: float = math.nan
+    low: float = math.nan  # the bootstrap interval
+    high: float = math.nan
+    largest_at: float = math.nan
+    status: str = "resolved"
 
 
 def tail_masses(runs: xr.Dataset) -> xr.DataArray:
@@ -52,10 +52,10 @@ def find_peak(samples: xr.DataArray) -> Peak:
     N, seeds = samples.N.values, samples.sizes["seed"]
     mean, error = (x.values for x in estimate(samples))
     if not mean.any():
-        return Peak(*[math.nan] * 5, "unresolved: no run reached this depth")
+        return Peak(status="unresolved: no run reached this depth")
     best = int(mean.argmax())
     if seeds < FEWEST_SEEDS:
-        return Peak(*[math.nan] * 4, N[best], f"unresolved: fewer than {FEWEST_SEEDS} seeds")
+        return Peak(largest_at=N[best], status=f"unresolved: fewer than {FEWEST_SEEDS} seeds")
 
     resampled = _resampled_peaks(samples.transpose("N", "seed").values)
     # The bootstrap is too sure of itself with few seeds, so it is read at Student's quantile.

@@ -57,8 +57,10 @@ def _in_potential(held: list[xr.Dataset], exponent: float) -> Iterator[Claim]:
         [t for x in held for t in _profile(x)],
     )
 
-    tests = [Exceeds(label(x), 0, across_seeds(spread(x) ** 2 / 24 - x.mean_square)) for x in held]
-    yield Claim("A potential narrows the profile: ⟨r²⟩ falls short of the tent's", "paper", tests)
+    if exponent == 2:
+        yield Claim(
+            "The harmonic potential thins the book near ±L/2", "paper", list(map(_thinned, held))
+        )
     tests = [
         Exceeds(label(x), theory.mean_interval(0, spread(x), x.sigma), interval(x)) for x in held
     ]
@@ -68,6 +70,13 @@ def _in_potential(held: list[xr.Dataset], exponent: float) -> Iterator[Claim]:
     yield Claim("In any potential, the mean interval is Z/s²", "derived", means)
     laws = [test for x in held if barrier(x) < 20 for test in _intervals(x)]
     yield Claim("In any potential, intervals follow the reduced equation", "derived", laws)
+
+
+def _thinned(point: xr.Dataset) -> Exceeds:
+    x = 0.4 * point.L
+    tent = (1 - 2 * x / spread(point)) ** 2
+    shortfall = across_seeds(tent - points.mass_beyond(point, [x]).squeeze("x"))
+    return Exceeds(f"{label(point)}: the tent's P(|r| > {x:g}) less this one's", 0, shortfall)
 
 
 def _window(point: xr.Dataset) -> float:

@@ -164,6 +164,8 @@ class Market(Stepped):
     @property
     def stiffness(self) -> float:
         reach = self.L * (1 - 1 / self.traders)
+        if self.power > 2 and self.dt != "auto":  # a long step can land where U is steeper still
+            reach += 6 * self.sigma * math.sqrt(self.dt)
         return float(self.u**2 * max(self.power - 1, 1) * reach ** (self.power - 2))
 
     @property

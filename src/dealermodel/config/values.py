@@ -24,14 +24,16 @@ def number(value: Any) -> Decimal:
         value = value.item()
     text = str(value).strip().replace("\N{MINUS SIGN}", "-")
     if re.fullmatch(r"[-+]?[\d.]*\d,\d[\d.,]*([eE][-+]?\d+)?", text):
-        point, grouped = text.replace(",", "."), text.replace(",", "")
-        raise ValueError(f"has a comma; write {point} for a decimal comma, or {grouped}")
+        grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text)
+        readings = [text.replace(",", ".")] + [text.replace(",", "")] * bool(grouped)
+        raise ValueError(f"has a comma; write {' or '.join(readings)}")
     if re.fullmatch(r"[-+]?\.?(s?nan\d*|inf|infinity)", text.lower()):
         raise ValueError("must be a finite number")
     try:
         return Decimal(text)
     except InvalidOperation:
-        raise ValueError("must be a number, such as 2, 0.5 or 1e-4") from None
+        advice = f"; for a range, {_RANGE_FORMS}" * bool(re.fullmatch(r"\d+ *(-|to) *\d+", text))
+        raise ValueError(f"must be a number, such as 2, 0.5 or 1e-4{advice}") from None
 
 
 def real(low: float, high: float) -> Reader:
@@ -121,7 +123,7 @@ def _expand(item: Any) -> Iterable[Any]:
         raise ValueError(f"must hold at most {LONGEST_RANGE} values")
     if steps != int(steps):
         raise ValueError(f"does not reach {last} in steps of {step}; {_RANGE_FORMS}")
-    return (first + (last - first) * k / max(steps, 1) for k in range(int(steps) + 1))
+    return (first + (last - first) * k / (steps or 1) for k in range(int(steps) + 1))
 
 
 def read(where: str, reader: Reader, value: Any) -> Any:

@@ -59,14 +59,16 @@ def kernel(function: F) -> F:
         config.CACHE_DIR = before
 
 
-@intrinsic
-def keep_out_of_line(typing_context: Any) -> Any:
+def _keep_out_of_line(typing_context: Any) -> Any:
     """Stop LLVM from copying the calling function into each of its callers."""
 
     def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.function.attributes.add("noinline")
 
     return numba.void(), mark
+
+
+keep_out_of_line: Callable[[], None] = intrinsic(_keep_out_of_line)
 
 
 def _instruction(name: str, kind: Any) -> Any:

@@ -47,7 +47,7 @@ def _single_step(
 ) -> tuple[int, int, int, float, float]:
     """Apply the scheme's own rule. Returns the pair, the step, their jump and their price."""
     start, end, first, last = tree.start[row], tree.end[row], tree.first[row], tree.last[row]
-    top, bottom = extreme_pair(start, end, tree.count[row], frame.continuous)
+    top, bottom = extreme_pair(start, end, tree.size[row], frame.continuous)
     gap_before = frame.wall[first] - (start[top] - start[bottom])
     gap_after = frame.wall[last] - (end[top] - end[bottom])
     variance = frame.clock[last] - frame.clock[first]

@@ -21,7 +21,7 @@ class Tree(NamedTuple):
 
     first: Integers  # a span runs from the end of step `first` to the end of step `last`
     last: Integers
-    count: Integers
+    size: Integers  # how many traders the row lists
     start: Floats
     end: Floats
     parent: Integers  # the same trader's place in the row below
@@ -29,9 +29,9 @@ class Tree(NamedTuple):
 
 def new_tree(N: int, leap: int) -> Tree:
     rows = 2 + math.ceil(math.log2(leap))
-    first, last, count = np.zeros((3, rows), np.int64)
+    first, last, size = np.zeros((3, rows), np.int64)
     start, end = np.zeros((2, rows, N))
-    return Tree(first, last, count, start, end, np.zeros((rows, N), np.int64))
+    return Tree(first, last, size, start, end, np.zeros((rows, N), np.int64))
 
 
 @inline
@@ -42,7 +42,7 @@ def plant(tree: Tree, stream: Stream, r: Floats, steps: int, spread: float) -> N
         tree.start[1, i] = r[i]
         tree.end[0, i] = tree.end[1, i] = r[i] + spread * noise[i]
         tree.parent[1, i] = i
-    tree.first[1], tree.last[1], tree.count[1] = 0, steps, len(r)
+    tree.first[1], tree.last[1], tree.size[1] = 0, steps, len(r)
 
 
 @inline
@@ -57,7 +57,7 @@ def keep_active(tree: Tree, frame: Frame, row: int) -> int:
     Each is tested against a phantom who stands at the opposite extreme at both ends of the span.
     No real partner has a smaller gap at either end, so none is more likely to be touched.
     """
-    start, end, parent, count = tree.start[row], tree.end[row], tree.parent[row], tree.count[row]
+    start, end, parent, count = tree.start[row], tree.end[row], tree.parent[row], tree.size[row]
     first, last = tree.first[row], tree.last[row]
     limit = NEGLIGIBLE * (frame.clock[last] - frame.clock[first])
 
@@ -85,14 +85,14 @@ def keep_active(tree: Tree, frame: Frame, row: int) -> int:
             start[kept], end[kept], parent[kept] = start[i], end[i], parent[i]
             kept += 1
             active &= active - 1
-    tree.count[row] = kept
+    tree.size[row] = kept
     return kept
 
 
 @inline
 def bisect(tree: Tree, frame: Frame, stream: Stream, row: int) -> None:
     """Draw the span's midpoints. Its second half stays in this row, and its first goes on top."""
-    first, last, count = tree.first[row], tree.last[row], tree.count[row]
+    first, last, count = tree.first[row], tree.last[row], tree.size[row]
     middle = (first + last) // 2
     before, after = (
         frame.clock[middle] - frame.clock[first],
@@ -105,7 +105,7 @@ def bisect(tree: Tree, frame: Frame, stream: Stream, row: int) -> None:
         midpoint = a + share * (b - a) + spread * noise[i]
         tree.start[row + 1, i], tree.end[row + 1, i], tree.parent[row + 1, i] = a, midpoint, i
         tree.start[row, i] = midpoint
-    tree.first[row + 1], tree.last[row + 1], tree.count[row + 1] = first, middle, count
+    tree.first[row + 1], tree.last[row + 1], tree.size[row + 1] = first, middle, count
     tree.first[row] = middle
 
 

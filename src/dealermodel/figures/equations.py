@@ -62,12 +62,9 @@ def reduced(point: xr.Dataset) -> Figure:
     jumps.axhline(currents.jump[0], label=r"$1/(2\langle\tau\rangle)$", **REFERENCE)
     jumps.set(xlabel="$t$ [time]", ylabel="$J$ [1/time]")
 
-    for symmetric, count, look in (
-        (False, 8, {"marker": "o", "color": COLOURS[0], "label": "all modes"}),
-        (True, 4, {"marker": "x", "color": COLOURS[1], "label": "even modes"}),
-    ):
-        rates = equation.relaxation_rates(count, symmetric=symmetric)
-        spectrum.plot(rates.real, rates.imag, linestyle="none", markersize=5, **look)
+    for symmetric, marker, name in ((False, "o", "all modes"), (True, "x", "even modes")):
+        rates = equation.relaxation_rates(4 if symmetric else 8, symmetric=symmetric)
+        spectrum.plot(rates.real, rates.imag, marker, color=COLOURS[symmetric], label=name)
     reach = max(1.3 * np.abs(rates.imag).max(), 0.1 * rates.real.max())
     spectrum.set(
         xlabel=r"Re $\lambda$ [1/time]",

@@ -18,7 +18,7 @@ PATH_MOST_TRADERS, PATH_MOST_STEPS = 10, 2e6
 
 def book_and_path(point: xr.Dataset) -> Figure:
     with_path = point.N.item() <= PATH_MOST_TRADERS
-    layout = {"width_ratios": (1, 1.6)} if with_path else {}
+    layout: style.Look = {"width_ratios": (1, 1.6)} if with_path else {}
     figure, axes = style.panels(point, 1, 1 + with_path, height=3.1, **layout)
     _order_book(axes[0], point)
     if with_path:
@@ -79,7 +79,7 @@ def prices(runs: xr.Dataset) -> Figure:
     if len(axes) > 1:
         style.name_panels(axes, *drawers)
     else:
-        axes[0].set_title(*drawers)
+        axes[0].set_title(next(iter(drawers)))
     return figure
 
 

@@ -14,6 +14,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from ..analysis import estimate
 
+#: Keyword arguments for Matplotlib
+Look = dict[str, Any]
+
 STYLE: Any = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
@@ -37,8 +40,9 @@ STYLE: Any = {
 #: Okabe and Ito's colours, which survive colour blindness. Markers repeat the distinction.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555", "#8C6D1F")
 MARKERS = "os^vD<>p"
-THEORY: dict[str, Any] = {"color": "black", "zorder": 3}
-REFERENCE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "zorder": 1}
+DOTS: Look = {"color": COLOURS[0], "marker": "o", "markersize": 2.8, "linestyle": "none"}
+THEORY: Look = {"color": "black", "zorder": 3}
+REFERENCE: Look = {"color": "0.35", "linestyle": "--", "zorder": 1}
 
 R_LABEL = "$r$ [price]"
 PHI_LABEL = r"$\phi(r)$ [1/price]"
@@ -88,7 +92,7 @@ def a_few(values: Sequence[Any] | np.ndarray, most: int = len(COLOURS)) -> list[
 
 def styled(
     values: Sequence[Any] | np.ndarray, most: int = len(COLOURS)
-) -> Iterator[tuple[Any, dict[str, Any]]]:
+) -> Iterator[tuple[Any, Look]]:
     for value, colour, marker in zip(a_few(values, most), COLOURS, MARKERS, strict=False):
         yield value, {"color": colour, "marker": marker}
 
@@ -96,7 +100,7 @@ def styled(
 def dots(ax: Axes, x: Any, mean: Any, error: Any, **style: Any) -> None:
     """Estimates with one standard error. On a log axis, a zero is left out."""
     mean = np.where((np.asarray(mean) > 0) | (ax.get_yscale() != "log"), mean, np.nan)
-    look = {"color": COLOURS[0], "marker": "o", "markersize": 2.8, "linestyle": "none"} | style
+    look = DOTS | style
     bars = None if np.isnan(error).all() else np.asarray(error)
     ax.errorbar(np.asarray(x), mean, bars, elinewidth=0.6, markeredgewidth=0, **look)
 

@@ -37,10 +37,11 @@ def turnover(runs: xr.Dataset) -> Figure:
 def _peaks(ax: Axes, runs: xr.Dataset) -> None:
     found = analysis.turnover(runs.expand_dims("u")).isel(u=0)
     resolved = found.status == "resolved"
-    for chosen, look in (
+    kinds: tuple[tuple[xr.DataArray, style.Look], ...] = (
         (resolved, {"color": COLOURS[0], "label": "resolved, with 95 % interval"}),
         (~resolved, {"color": "0.6", "markerfacecolor": "white", "label": "unresolved"}),
-    ):
+    )
+    for chosen, look in kinds:
         if (part := found.sel(depth=chosen & found.largest_at.notnull())).depth.size:
             ax.vlines(part.depth, part.low, part.high, color=look["color"], lw=1)
             ax.plot(part.depth, part.largest_at, "o", markersize=4.5, **look)

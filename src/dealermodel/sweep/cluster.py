@@ -104,10 +104,11 @@ def _connect(address: str) -> Client:
 
 def _capacity(client: Client, address: str, patience: float) -> Iterator[int]:
     """The cluster's number of threads, again and again, while it has or may yet get some."""
+    scheduler: Any = client.scheduler
     last_seen = time.monotonic()
     while True:
         try:
-            threads = sum(client.sync(client.scheduler.ncores, callback_timeout=60).values())
+            threads = sum(client.sync(scheduler.ncores, callback_timeout=60).values())
         except Exception as error:
             log.debug("the scheduler did not answer", exc_info=error)
             raise DealerModelError(

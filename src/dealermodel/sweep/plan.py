@@ -59,7 +59,7 @@ class Batch:
 def combine(batches: Iterable[Batch]) -> dict[str, Batch]:
     """One batch for each point, by name. Studies that overlap share their runs."""
     first: dict[str, Batch] = {}
-    seeds = defaultdict(set)
+    seeds: dict[str, set[int]] = defaultdict(set)
     for batch in batches:
         seeds[first.setdefault(batch.recipe.key, batch).recipe.key].update(batch.seeds)
     return {

@@ -27,7 +27,7 @@ def propagate(matrix: sparse.csc_array, start: Floats, times: ArrayLike) -> Floa
     """exp(matrix × t) @ start for each t. The implicit steps keep the total to rounding."""
     t = np.asarray(times, float)
     if not (np.isfinite(t) & (t >= 0)).all():
-        raise ValueError(f"times must be finite and at least 0, not {times}")
+        raise ValueError(f"times must be finite and at least 0, not {t}")
     stops, order = np.unique(t, return_inverse=True)
     if not stops.any():
         return np.broadcast_to(start, (*t.shape, len(start))).copy()

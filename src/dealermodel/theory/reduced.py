@@ -49,7 +49,7 @@ class ReducedEquation:
             in_noise_units(potential, L, sigma)(np.linspace(-L / 2, L / 2, 2 * cells + 1))
         )
         self.L, self.spacing = L, L / (2 * cells)
-        self.r = self.spacing * np.arange(1 - cells, cells)
+        self.r: Floats = np.arange(1 - cells, cells, dtype=np.float64) * self.spacing
         self._centre, self._diffusion = cells - 1, sigma**2 / 4
         free_rate = self._diffusion / self.spacing**2
         # Across each cell, from its left end and from its right end

@@ -1,0 +1,155 @@
+"""A user's working folder, and real Snakemake runs in it."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import dealermodel
+
+ROOT = Path(__file__).parents[1]
+SUMMARY = "results/s/summary.csv"
+TINY = {"t_end": 50, "seeds": 2}
+
+
+def need(present, what):
+    """Skip a test whose tools are absent, unless CI has promised them."""
+    if not present:
+        (pytest.fail if os.environ.get("DEALERMODEL_ALL_TESTS") else pytest.skip)(f"needs {what}")
+
+
+def wait_for(condition, seconds=120):
+    """Poll until the condition holds. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return result
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def alive(processes):
+    def running(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    return [process for process in processes if running(process)]
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.results = folder, folder / "results"
+        self.config = folder / "my.yaml"
+        self.env = dict(os.environ)
+        self.output = ""
+        self._started = []
+        folder.mkdir(parents=True)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+
+    def configure(self, studies=None, top=None, **study):
+        """One study called `s`, unless several are given."""
+        config = {"defaults": TINY, "studies": studies or {"s": study}} | (top or {})
+        self.config.write_text(json.dumps(config))
+
+    def spawn(self, *command, env=None, **options):
+        """Start a process in a group of its own, which ends with the test at the latest."""
+        log = self.folder.parent / f"{self.folder.name}-{len(self._started)}.log"
+        with log.open("w") as file:
+            process = subprocess.Popen(
+                [sys.executable, "-m", *map(str, command)],
+                cwd=self.folder,
+                env=env or self.env,
+                stdout=file,
+                stderr=subprocess.STDOUT,
+                process_group=0,
+                **options,
+            )
+        process.log = log
+        self._started.append(process)
+        return process
+
+    def start(self, *arguments, cores=2, **options):
+        common = ["-s", ROOT / "Snakefile", "--configfile", self.config, f"--cores={cores}"]
+        return self.spawn("snakemake", *common, *arguments, **options)
+
+    def finish(self, process, ok=True):
+        process.wait(timeout=400)
+        self.output = process.log.read_text()
+        assert (process.returncode == 0) == ok, self.output
+        return self.output
+
+    def run(self, *arguments, ok=True, **options):
+        """Run Snakemake, and return the cache files that it wrote."""
+        before = self.cache()
+        self.finish(self.start(*arguments, **options), ok)
+        return self.written_since(before)
+
+    def command(self, *arguments, ok=True):
+        return self.finish(self.spawn("dealermodel", *arguments), ok)
+
+    def cache(self):
+        files = (self.results / "cache").rglob("*")
+        return {path: path.stat().st_mtime_ns for path in files if path.is_file()}
+
+    def written_since(self, before):
+        return sorted(path for path, stamp in self.cache().items() if before.get(path) != stamp)
+
+    def cached_bytes(self):
+        return {path.relative_to(self.results): path.read_bytes() for path in self.cache()}
+
+    def summary(self, study="s"):
+        return pd.read_csv(self.results / study / "summary.csv", float_precision="round_trip")
+
+    def store(self, study="s"):
+        return dealermodel.open_store(self.results / study / "runs.zarr").load()
+
+    def table(self, study="s"):
+        """The cached and the missing runs, as the last command announced them."""
+        return tuple(map(int, re.search(rf"^{study} +(\d+) +(\d+) ", self.output, re.M).groups()))
+
+    def scheduled(self):
+        """The rules that the last command ran, or would have."""
+        stats = re.search(r"Job stats:\n(.*?)\ntotal", self.output, re.S)
+        return {line.split()[0] for line in stats[1].splitlines()[2:]} - {"all"} if stats else set()
+
+    def own_package(self):
+        """Make this project use a copy of the package, which a test may edit."""
+        copy = self.folder.parent / "site" / "dealermodel"
+        shutil.copytree(
+            Path(dealermodel.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__")
+        )
+        self.env |= {
+            "PYTHONPATH": str(copy.parent),
+            "NUMBA_CACHE_DIR": str(copy.parent.parent / "numba"),
+        }
+        return copy
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new))

@@ -1,0 +1,142 @@
+"""Interruptions and damage cost no finished work, and leave nothing that passes for whole."""
+
+import os
+import resource
+import signal
+
+import psutil
+import pytest
+
+from dealermodel import simulate
+
+from .project import SUMMARY, alive, edit, wait_for
+
+
+def busy_family(process):
+    """Snakemake and its jobs, once a job is well into a run."""
+    parent = psutil.Process(process.pid)
+    wait_for(lambda: any(sum(job.cpu_times()[:2]) > 2 for job in alive(parent.children())))
+    return [parent, *parent.children(recursive=True)]
+
+
+@pytest.mark.parametrize(
+    ("send", "number"),
+    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGINT), (os.kill, signal.SIGKILL)],
+    ids=["Ctrl-C", "interrupt Snakemake alone", "kill Snakemake alone"],
+)
+def test_an_endless_run_stops_and_leaves_no_process(project, send, number):
+    project.configure(N=7, t_end=1e10)
+    process = project.start(
+        SUMMARY, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    )
+    family = busy_family(process)
+    assert not [
+        link for each in family for link in each.net_connections() if link.status == "LISTEN"
+    ]
+    send(process.pid, number)
+    wait_for(lambda: not alive(family), seconds=30)
+    assert project.cache() == {}
+
+
+def test_a_second_workflow_is_kept_out(project):
+    project.configure(N=7, t_end=1e10)
+    busy_family(project.start(SUMMARY, cores=1))
+    project.run(SUMMARY, ok=False)
+    assert "another workflow is running" in project.output
+
+
+def test_the_same_command_resumes_after_kill_9(project):
+    project.configure(N=[5, 6], t_end=3e4, seeds=8)
+    for moment in (
+        lambda: len(project.cache()) >= 3,
+        lambda: list(project.results.glob(".work/scratch/*/*.zarr")),
+    ):
+        kept = project.cache()
+        process = project.start(SUMMARY)
+        wait_for(moment)
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        assert kept.items() <= project.cache().items()
+        assert not (project.folder / SUMMARY).exists()
+    assert project.run(SUMMARY) == []
+    resumed = project.store().mean_square.sel(N=6, u=0)
+    assert resumed.values.tolist() == [
+        simulate(6, 0, seed, t_end=3e4).mean_square for seed in range(8)
+    ]
+
+
+def test_damaged_cache_files_are_named_and_recomputed(project):
+    project.configure(N=3, seeds=4)
+    cut, flipped, gone, _ = project.run(SUMMARY)
+    good = project.cached_bytes()
+    cut.write_bytes(cut.read_bytes()[:1000])
+    data = flipped.read_bytes()
+    flipped.write_bytes(data[:3000] + b"?" + data[3001:])
+    gone.unlink()
+    assert project.run(SUMMARY) == [cut, flipped, gone]
+    assert all(
+        f"{path.relative_to(project.folder)} is truncated or corrupt" in project.output
+        for path in (cut, flipped)
+    )
+    assert project.cached_bytes() == good
+
+    profile = project.store().profile
+    (project.results / "s/runs.zarr/profile/0.0.0.0").unlink()
+    assert project.run(SUMMARY) == []
+    assert project.store().profile.equals(profile)
+
+
+def test_newer_formats_are_refused_by_name_and_left_alone(project):
+    project.configure(N=3)
+    run, _ = project.run(SUMMARY)
+    data = run.read_bytes()
+    run.write_bytes(data[:-1] + b"2")
+    assert project.run(SUMMARY, ok=False) == []
+    assert "seed-0.npz has format 2" in project.output
+
+    run.write_bytes(data)
+    edit(project.results / "s/runs.zarr/.zattrs", '"format_version": 1', '"format_version": 12')
+    project.run(SUMMARY, ok=False)
+    assert "runs.zarr has format 12" in project.output
+    assert (project.results / "s/runs.zarr/profile").exists()
+
+
+def test_a_full_disk(project):
+    def disk_that_holds(size):
+        return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))}
+
+    simulate(t_end=1)  # so that numba has nothing left to write
+    project.configure(N=20, t_end=1500, seeds=8)
+    assert project.run(SUMMARY, ok=False, **disk_that_holds(100_000)) == []
+    assert "The disk is full" in project.output
+    assert len(project.run(SUMMARY, ok=False, **disk_that_holds(300_000))) == 8
+    assert "runs.zarr'. The disk is full" in project.output
+    assert "Traceback" not in project.output
+    assert not (project.results / "s/runs.zarr").exists()
+    assert project.run(SUMMARY) == []
+
+
+def test_a_failing_run_does_not_cost_its_siblings(project):
+    package = project.own_package()
+    project.configure(model="lattice", n_b=[2, 3], seeds=3)
+    edit(package / "runs.py", "!= self.fingerprint:", "!= self.fingerprint or seed == 1:")
+    assert len(project.run(SUMMARY, ok=False)) == 4  # two jobs, started with a cold numba cache
+    assert "1 of 3 runs failed" in project.output
+    assert "n_b = 2, seed 1" in project.output
+    edit(package / "runs.py", " or seed == 1", "")
+    assert len(project.run(SUMMARY)) == 2
+
+
+def test_nowhere_to_cache_compiled_code(project):
+    package = project.own_package()
+    project.env |= {"NUMBA_CACHE_DIR": f"{os.devnull}/numba", "PYTHONDONTWRITEBYTECODE": "1"}
+    files = sorted(package.rglob("*"))
+    for path in files:
+        path.chmod(0o555)
+    project.configure(model="lattice", n_b=2)
+    try:
+        assert len(project.run(SUMMARY)) == 2
+    finally:
+        for path in files:
+            path.chmod(0o755)
+    assert sorted(package.rglob("*")) == files

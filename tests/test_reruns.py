@@ -1,0 +1,120 @@
+"""Only what is missing is computed, and nothing stale survives."""
+
+import shutil
+
+import pandas as pd
+import xarray as xr
+
+from .project import SUMMARY, Project, edit
+
+
+def test_growing_and_shrinking_a_grid(project):
+    project.configure(N=[2, 3])
+    assert len(project.run(SUMMARY)) == 4
+    first = project.summary()
+
+    project.configure(N=[2, 3, 4], u=[0, 1], seeds=3)
+    assert len(project.run(SUMMARY)) == 14
+    assert project.table() == (4, 14)
+
+    project.configure(N=[3.0, 2], u=[0.0], seeds=[1, 0])
+    assert project.run(SUMMARY) == []
+    assert project.scheduled() == {"store", "summary"}
+    assert project.store().transactions.shape == (2, 1, 2)
+    pd.testing.assert_frame_equal(project.summary(), first, check_exact=True)
+
+    listing = project.command("prune", project.config)
+    assert (listing.count(".npz"), len(project.cache())) == (14, 18)
+    project.command("prune", project.config, "--delete")
+    assert len(project.cache()) == 4
+    assert project.run(SUMMARY) == []
+
+
+def test_a_removed_N_leaves_the_tables_and_the_figures(project):
+    project.configure(N=[3, 4])
+    project.run()
+    assert list(project.results.glob("s/**/turnover.*"))
+    project.configure(N=3)
+    assert project.run() == []
+    assert project.summary().N.tolist() == [3]
+    assert not list(project.results.glob("s/**/turnover.*"))
+    assert "N = 4" not in (project.results / "claims.csv").read_text()
+    assert "turnover.csv" not in (project.results / "report.html").read_text()
+
+
+def test_renamed_and_overlapping_studies_share_runs(project):
+    project.configure(N=[2, 3])
+    project.run(SUMMARY)
+    project.configure({"renamed": {"N": [2, 3]}, "a": {"N": [3, 4]}, "b": {"N": 4, "seeds": 3}})
+    assert len(project.run(*(f"results/{name}/runs.zarr" for name in ("renamed", "a", "b")))) == 3
+    xr.testing.assert_identical(project.store("renamed"), project.store())
+    assert "not updated: s." in project.output
+
+
+def test_a_parameter_changed_and_changed_back_without_snakemakes_records(project):
+    project.configure(N=3)
+    project.run(SUMMARY)
+    first = project.summary()
+    (project.results / "report.html").write_text("about L = 2")
+
+    shutil.rmtree(project.folder / ".snakemake")
+    project.configure(N=3, L=3)
+    assert len(project.run(SUMMARY)) == 2
+    assert project.store().L == 3
+    assert project.summary().mean_square[0] > 1.5 * first.mean_square[0]
+    assert not (project.results / "report.html").exists()
+
+    shutil.rmtree(project.folder / ".snakemake")
+    project.configure(N=3)
+    assert project.run(SUMMARY) == []
+    pd.testing.assert_frame_equal(project.summary(), first, check_exact=True)
+
+
+def test_results_do_not_depend_on_cores_or_order(project, tmp_path):
+    project.configure(N=[2, 5], seeds=4)
+    project.run(SUMMARY, cores=2)
+    with Project(tmp_path / "other") as other:
+        other.configure(N=5, seeds=[3, 1])
+        other.run(SUMMARY, cores=1)
+        other.configure(N=[5, 2], seeds=4)
+        other.run(SUMMARY, cores=1)
+        assert other.cached_bytes() == project.cached_bytes()
+        assert (other.folder / SUMMARY).read_bytes() == (project.folder / SUMMARY).read_bytes()
+
+
+def test_editing_code_rebuilds_what_depends_on_it(project):
+    package = project.own_package()
+    project.configure(model="lattice", n_b=3)
+    project.run()
+    for name, rebuilt in (
+        ("report/page.html", {"page"}),
+        ("figures/style.py", {"figures", "page"}),
+        ("theory/laws.py", {"summary", "figures", "claims", "page"}),
+        ("analysis/estimates.py", {"summary", "figures", "claims", "page"}),
+    ):
+        original = (package / name).read_text()
+        (package / name).write_text(original + "\n")
+        project.run("--dry-run")
+        assert (project.table(), project.scheduled()) == ((2, 0), rebuilt)
+        (package / name).write_text(original)
+
+    edit(package / "analysis/estimates.py", 'summary["note"]', 'summary["remark"]')
+    assert project.run(SUMMARY) == []
+    assert "remark" in project.summary()
+
+
+def test_editing_an_engine_recomputes_what_it_made(project):
+    package = project.own_package()
+    project.configure(model="lattice", n_b=3, t_end=2000)
+    old = project.run(SUMMARY)
+    before = project.summary().mean_interval[0]
+
+    edit(package / "engine/tree.py", "import math", "import math  # not the lattice's concern")
+    project.run("--dry-run")
+    assert project.table() == (2, 0)
+
+    # This function is inlined into a kernel of another file, whose cache numba would keep using.
+    edit(package / "engine/normals.py", "xy[1] ** 2) / 2", "xy[1] ** 2)")
+    assert len(project.run(SUMMARY)) == 2
+    assert project.summary().mean_interval[0] > 1.7 * before
+    assert all(path.exists() for path in old)

@@ -1,0 +1,84 @@
+"""The real workflow, from a config to the report."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from urllib.parse import unquote
+
+import pandas as pd
+import xarray as xr
+
+from dealermodel import simulate
+
+from .project import need
+
+NOTE = '<script>document.title = "hijacked"</script> & {{ 7 * 7 }}'
+
+
+def test_from_a_config_to_the_report(project):
+    project.configure({"s": {"N": [2, 3], "note": NOTE}, "007": {"N": 2, "u": 3, "seeds": 1}})
+    project.run("--dry-run")
+    assert (project.table(), project.table("007")) == ((0, 4), (0, 1))
+    assert not project.results.exists()
+
+    assert len(project.run()) == 5
+    visible = {path.name for path in project.results.glob("[!.]*")}
+    assert visible == {"s", "007", "cache", "logs", "claims.csv", "report.html"}
+    stored = xr.open_zarr(project.results / "s/runs.zarr").sel(N=3, u=0, seed=1)
+    assert stored.mean_square == simulate(N=3, seed=1, t_end=50).mean_square
+    assert project.summary().columns[:4].tolist() == ["N", "u", "mean_interval", "mean_interval_se"]
+    assert "no transaction" in project.summary("007").note[0]
+    assert set(pd.read_csv(project.results / "s/turnover.csv").N_star.isna()) == {True}
+    assert set(pd.read_csv(project.results / "claims.csv").verdict) == {"unresolved"}
+    pictures = list(project.results.glob("*/figures/*.png"))
+    assert all(path.with_suffix(".pdf").exists() for path in pictures)
+
+    page = (project.results / "report.html").read_text()
+    assert page.index('id="claims"') < page.index("<figure>")
+    assert page.count('src="data:image/png') == len(pictures) == 9
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert "<script>" not in page
+    assert "<td>007</td>" in page
+
+    assert project.run(cores=1) == []
+    assert project.scheduled() == set()
+    project.run("--report", "snakemake.html")
+    assert "next-to-leading-order" in (project.folder / "snakemake.html").read_text()
+
+    (project.results / "s/figures/turnover.pdf").unlink()
+    project.run("--dry-run")
+    assert project.scheduled() == {"figures", "page"}
+
+
+def test_the_report_in_a_browser(project):
+    browser = shutil.which("chromium") or shutil.which("google-chrome")
+    need(browser, "Chromium")
+    project.configure(model="lattice", n_b=[2, 4], note=NOTE)
+    project.run()
+    probe = """<script>onload = () => document.body.dataset.seen = encodeURIComponent(JSON.stringify({
+        title: document.title, text: document.body.innerText,
+        widths: [...document.images].map(image => image.naturalWidth)}))</script>"""
+    page = project.folder / "alone.html"
+    page.write_text((project.results / "report.html").read_text().replace("</body>", probe))
+    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync", "dump-dom"]
+    flags += [
+        "disable-background-networking",
+        "disable-component-update",
+        "host-resolver-rules=MAP * ~NOTFOUND",
+    ]
+    flags += [f"user-data-dir={project.folder / 'browser'}"] + ["no-sandbox"] * (os.geteuid() == 0)
+    command = [browser, *(f"--{flag}" for flag in flags), page.as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    seen = json.loads(unquote(re.search(r'data-seen="([^"]*)"', dom)[1]))
+    assert seen["title"] != "hijacked"
+    assert NOTE in seen["text"]
+    assert seen["widths"] == [1440]
+
+
+def test_lint_asks_only_for_conda_or_containers(project):
+    project.configure(N=2)
+    project.run("--lint", ok=False)
+    lints = set(re.findall(r"^ +\* (.*):$", project.output, re.M))
+    assert lints == {"Specify a conda environment or container for each rule."}
