@@ -57,5 +57,5 @@ studies:
   coloured:
     note: Coloured noise, from which the paper derives it again.
     model: coloured
-    epsilon: [0.003, 0.01, 0.03, 0.1]
+    epsilon: [0.003, 0.03, 0.1]
     seeds: 16

@@ -122,7 +122,7 @@ class Project:
         return {path.relative_to(self.results): path.read_bytes() for path in self.cache()}
 
     def summary(self, study="s"):
-        return pd.read_csv(self.results / study / "summary.csv", float_precision="round_trip")
+        return pd.read_csv(self.results / study / "summary.csv")
 
     def store(self, study="s"):
         return dealermodel.open_store(self.results / study / "runs.zarr").load()

@@ -68,7 +68,7 @@ def test_the_other_models_claims_can_agree_and_differ(keys, words):
     of = verdicts(runs)
     assert of(words) == {"agrees"}
     assert "differs" not in of("")
-    assert verdicts(runs.assign_attrs(sigma=1.1))(words) == {"differs"}
+    assert verdicts(runs.assign_attrs(sigma=0.9))(words) == {"differs"}
 
 
 @pytest.mark.parametrize(("t_end", "seeds"), [(3000, 1), (3000, 2), (2, 4)])
@@ -79,7 +79,7 @@ def test_too_little_data_is_unresolved(t_end, seeds):
 def test_a_config_gets_only_the_claims_that_it_can_test():
     of = verdicts(study(N=5, u=1, t_end=100, seeds=4))
     assert of("sum rule")
-    assert not of("tent") | of("N*") | of("lattice")
+    assert not of("the tent") | of("N*") | of("lattice")
 
 
 def test_noise_alone_seldom_makes_a_large_table_differ():

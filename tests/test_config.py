@@ -12,7 +12,16 @@ from dealermodel.sweep.plan import batches_of
 
 from .project import ROOT, SUMMARY
 
-CLEAN = "defaults:\n  dt: 0.0001\n  t_end: 10000\n  seeds: 2\nstudies:\n  s:\n    N: [2, 7]\n    u: [0, 1]\n"
+CLEAN = """\
+defaults:
+  dt: 0.0001
+  t_end: 10000
+  seeds: 2
+studies:
+  s:
+    N: [2, 7]
+    u: [0, 1]
+"""
 AS_JSON = json.dumps(
     {
         "defaults": {"dt": 1e-4, "t_end": 1e4, "seeds": 2},

@@ -115,6 +115,7 @@ def test_a_scheduler_that_dies(project, cluster):
     cluster.client.close()
     cluster.scheduler.kill()
     assert "lost the Dask scheduler" in project.finish(process, ok=False)
+    assert "Traceback" not in project.output
 
 
 def test_an_unreachable_or_missing_scheduler(project):

@@ -12,8 +12,9 @@ def order(error):
     return np.log2(abs(error(20) / error(40)))
 
 
-def mean_square(equation, density):
-    return (density * equation.r**2).sum() * equation.spacing
+def distance_from_a_fine_solution(r, density):
+    fine = ReducedEquation(QUARTIC, cells=640)
+    return np.abs(density - np.interp(r, fine.r, fine.evolve(0.5, 0.3))).max()
 
 
 def test_the_reduced_equation_converges_at_second_order():
@@ -25,12 +26,12 @@ def test_the_reduced_equation_converges_at_second_order():
 
     def transient(cells):
         equation = ReducedEquation(QUARTIC, cells=cells)
-        return mean_square(equation, equation.evolve(0.5, 0.3))
+        return distance_from_a_fine_solution(equation.r, equation.evolve(0.5, 0.3))
 
     tau = theory.mean_interval_in_potential(QUARTIC)
     errors = [
         steady,
-        lambda n: transient(n) - transient(2 * n),
+        transient,
         lambda n: ReducedEquation(QUARTIC, cells=n).mean_interval() - tau,
         lambda n: ReducedEquation(cells=n).relaxation_rates(1)[0] - theory.relaxation_rate(),
         lambda n: ReducedEquation(cells=n).interval_survival(1.0) - theory.interval_survival(1.0),
@@ -112,12 +113,9 @@ def test_the_full_equation_has_the_reduced_one_and_a_gaussian_as_marginals():
 
 
 def test_the_full_equation_converges_at_second_order():
-    reduced = ReducedEquation(QUARTIC, cells=400)
-    exact = mean_square(reduced, reduced.evolve(0.5, 0.3))
-
     def error(cells):
         relative = FullEquation(QUARTIC, cells=cells, reach=2).evolve((0.5, -0.5), 0.3).relative
-        return ((relative * relative.r**2).sum() / relative.sum()).item() - exact
+        return distance_from_a_fine_solution(relative.r, relative.values)
 
     assert order(error) == pytest.approx(2, abs=0.1)
 

@@ -1,6 +1,8 @@
 """Only what is missing is computed, and nothing stale survives."""
 
+import os
 import shutil
+import time
 
 import pandas as pd
 import xarray as xr
@@ -65,6 +67,8 @@ def test_a_parameter_changed_and_changed_back_without_snakemakes_records(project
     assert not (project.results / "report.html").exists()
 
     shutil.rmtree(project.folder / ".snakemake")
+    for path in project.results.glob("s/**/*"):  # nor do timestamps help
+        os.utime(path, (time.time() + 9000,) * 2)
     project.configure(N=3)
     assert project.run(SUMMARY) == []
     pd.testing.assert_frame_equal(project.summary(), first, check_exact=True)

@@ -57,8 +57,8 @@ def test_the_report_in_a_browser(project):
     need(browser, "Chromium")
     project.configure(model="lattice", n_b=[2, 4], note=NOTE)
     project.run()
-    probe = """<script>onload = () => document.body.dataset.seen = encodeURIComponent(JSON.stringify({
-        title: document.title, text: document.body.innerText,
+    probe = """<script>onload = () => document.body.dataset.seen =
+        encodeURIComponent(JSON.stringify({title: document.title, text: document.body.innerText,
         widths: [...document.images].map(image => image.naturalWidth)}))</script>"""
     page = project.folder / "alone.html"
     page.write_text((project.results / "report.html").read_text().replace("</body>", probe))

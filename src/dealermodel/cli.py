@@ -9,6 +9,8 @@ from pathlib import Path
 from . import __version__
 from .errors import DealerModelError
 
+PROFILE_FLAGS = ("--profile", "--workflow-profile")
+
 
 def workflow_folder() -> Path:
     """Where the Snakefile is: inside the package when it came from a wheel, else the checkout."""
@@ -33,8 +35,7 @@ def run(config: Path, options: list[str]) -> None:
     snakefile = workflow_folder() / "Snakefile"
     options = _profiles_by_name(options)
     if not any(
-        option.startswith(("-c", "--cores", "-j", "--jobs", "--workflow-profile"))
-        for option in options
+        option.startswith(("-c", "--cores", "-j", "--jobs", *PROFILE_FLAGS)) for option in options
     ):
         options = ["--cores=all", *options]
     os.environ[CONFIG_VARIABLE] = str(config.absolute())
@@ -46,13 +47,13 @@ def run(config: Path, options: list[str]) -> None:
 
 def _profiles_by_name(options: list[str]) -> list[str]:
     """Make ``--profile slurm`` and ``--workflow-profile slurm`` both mean the packaged profile."""
-    flags, words = ("--profile", "--workflow-profile"), []
+    words = []
     for option in options:
-        words += option.split("=", 1) if option.split("=")[0] in flags else [option]
+        words += option.split("=", 1) if option.split("=")[0] in PROFILE_FLAGS else [option]
     for place, word in enumerate(words[1:]):
         packaged = workflow_folder() / "profiles" / word.removeprefix("profiles/")
         own = Path(word).is_absolute() or any(Path(x, word).exists() for x in (".", "profiles"))
-        if words[place] in flags and packaged.is_dir() and not own:
+        if words[place] in PROFILE_FLAGS and packaged.is_dir() and not own:
             words[place : place + 2] = ["--workflow-profile", str(packaged)]
     return words
 

@@ -37,6 +37,8 @@ def simulate_on_cluster(config: Config, backlog: int) -> None:
     from .sweep.cluster import run_on_cluster
 
     assert config.scheduler
+    for name in ("distributed", "distributed.client"):  # their tracebacks are for the log alone
+        logging.getLogger(name).handlers = [x for x in log.handlers if x.level < logging.INFO]
     batches = list(Plan(config).batches.values())
     run_on_cluster(batches, config.scheduler, config.worker_timeout, backlog)
 

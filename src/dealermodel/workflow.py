@@ -79,6 +79,12 @@ class Sweep:
     def _mark_now(self) -> None:
         NOW.parent.mkdir(exist_ok=True)
         NOW.write_text(str(time.time_ns()))  # Snakemake ignores an input whose content is the same
+        # A copy from another time zone can be dated in the future, and would never seem older.
+        now = NOW.stat().st_mtime
+        for output in map(Path, self.outputs()):
+            for path in (output, output / ".snakemake_timestamp"):
+                if path.exists() and path.stat().st_mtime >= now:
+                    os.utime(path, (now - 2, now - 2))
 
     def start(self) -> None:
         """Before the first job: take the folder, clear out what is stale, and freeze the config."""

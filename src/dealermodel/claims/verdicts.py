@@ -132,10 +132,11 @@ class PeaksAt:
         near = (
             min(self.claimed) - 1 <= candidates.min() and candidates.max() <= max(self.claimed) + 1
         )
+        within_interval = any(peak.low <= n <= peak.high for n in self.claimed)
         verdict = "unresolved"
         if not set(candidates) & set(self.claimed):
             verdict = "differs"
-        elif near and peak.status == "resolved":
+        elif near and peak.status == "resolved" and within_interval:
             verdict = "agrees"
         margin = np.abs(candidates - peak.largest_at).max()
         return Outcome(

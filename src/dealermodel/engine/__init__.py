@@ -28,8 +28,13 @@ _OWN_FILES = {
 
 
 def _read_sources() -> dict[str, bytes]:
-    files = sorted(Path(__file__).parent.glob("[!.]*.py"))
-    return {file.stem: file.read_bytes().replace(b"\r\n", b"\n") for file in files}
+    folder = Path(__file__).parent
+    return {
+        file.relative_to(folder).with_suffix("").as_posix(): file.read_bytes().replace(
+            b"\r\n", b"\n"
+        )
+        for file in sorted(folder.rglob("[!.]*.py"))
+    }
 
 
 # Read once: a long-lived worker must answer for the code it runs, not for what is on disk now.

@@ -20,6 +20,9 @@ def intervals(runs: xr.Dataset) -> Figure:
     figure, axes = style.panels(runs, 1, 1 + len(varied), height=3.1)
     _distribution(axes[0], runs)
     for ax, axis in zip(axes[1:], varied, strict=True):
+        means = mean_interval(runs)[0]
+        if means.max() > 20 * means.min():
+            ax.set_yscale("log")
         (_against_N if axis == "N" else _against_u)(ax, runs)
         ax.set_ylabel(TAU_LABEL)
     for ax in axes:
@@ -63,8 +66,6 @@ def _distribution(ax: Axes, runs: xr.Dataset) -> None:
 
 
 def _against_N(ax: Axes, runs: xr.Dataset) -> None:
-    if runs.transactions.any():
-        ax.set_yscale("log")
     for u, look in style.styled(runs.u.values, 4):
         at_u = runs.sel(u=u)
         style.dots(ax, runs.N, *mean_interval(at_u), label=f"$u = {u:g}$", markersize=4, **look)
@@ -78,8 +79,6 @@ def _against_N(ax: Axes, runs: xr.Dataset) -> None:
 
 
 def _against_u(ax: Axes, runs: xr.Dataset) -> None:
-    if runs.transactions.any():
-        ax.set_yscale("log")
     for N, look in style.styled(runs.N.values, 4):
         at_N = runs.sel(N=N)
         style.dots(ax, runs.u, *mean_interval(at_N), label=f"$N = {N}$", markersize=4, **look)

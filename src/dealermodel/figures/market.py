@@ -84,7 +84,8 @@ def prices(runs: xr.Dataset) -> Figure:
 
 
 def _diffusion(ax: Axes, runs: xr.Dataset) -> None:
-    ax.set_yscale("log")
+    if runs.N[-1] > 6 * runs.N[0]:
+        ax.set_yscale("log")
     if runs.exponent == 2 or 0 in runs.u:
         N = np.geomspace(runs.N[0].item(), runs.N[-1].item(), 100)
         ax.plot(

@@ -27,9 +27,11 @@ def against_N(runs: xr.Dataset) -> Figure:
 def _split_at_turnover(runs: xr.Dataset) -> list[tuple[str, np.ndarray]]:
     N = runs.N.values
     if len(N) > 2:
-        peaks = turnover(runs.expand_dims("u")).N_star.isel(u=0).dropna("depth")
-        if peaks.size:
-            peak, depth = peaks[-1].item(), peaks.depth[-1].item()
+        peaks = turnover(runs.expand_dims("u")).isel(u=0).dropna("depth", subset=["N_star"])
+        if peaks.depth.size:
+            width = peaks.high - peaks.low
+            deepest = peaks.N_star[width == width.min()][-1]
+            peak, depth = deepest.item(), deepest.depth.item()
             title = f"Up to $N^* = {peak:g}$, the peak at depth ${depth:.3g}L$"
             return [(title, N[peak >= N]), ("Beyond it", N[peak < N])]
     if len(N) > 4:
@@ -60,14 +62,16 @@ def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset) -> None:
 
     tail.set_yscale("log")
     curves = []
-    for N, look in style.styled(runs.N.values):
+    shown = style.a_few(runs.N.values)
+    with_formula = style.a_few([N for N in shown if free and N >= NLO_FROM], 3)
+    for N, look in style.styled(shown):
         point = runs.sel(N=N)
         for ax, density in (
             (whole, points.density_between(point, edges)),
             (tail, points.density_between(point, tail_edges, folded=True)),
         ):
             style.samples(ax, density.x, density, label=f"$N = {N}$", **look)
-        if free and N >= NLO_FROM:
+        if N in with_formula:
             curves.append(
                 (
                     theory.nlo_profile(r, N, points.spread(point)),
@@ -80,8 +84,8 @@ def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset) -> None:
             )
     if free:
         curves.append((theory.tent(r, L), THEORY | {"label": "tent"}))
-    if free and runs.N[-1] >= NLO_FROM:
-        style.key(whole, "NLO", lw=0.7)
+    if with_formula:
+        style.key(whole, f"NLO, $N = {', '.join(map(str, with_formula))}$", lw=0.7)
 
     seen = estimate(points.density_between(runs, tail_edges, folded=True))[0].sel(
         x=slice(near, None)
@@ -93,7 +97,7 @@ def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset) -> None:
         tail.plot(r, np.maximum(curve, 1e-300), scaley=False, **look)
     whole.set(xlim=(-0.8 * L, 0.8 * L), xlabel=R_LABEL, ylabel=PHI_LABEL)
     tail.set(xlim=(near, far), xlabel="$|r|$ [price]", ylabel=PHI_LABEL)
-    style.legend(whole, loc="upper left")
+    style.legend(whole, 0.12 * bool(with_formula), loc="upper left")
 
 
 def against_u(runs: xr.Dataset) -> Figure:

@@ -15,22 +15,24 @@ from .style import COLOURS, REFERENCE, THEORY
 
 
 def turnover(runs: xr.Dataset) -> Figure:
-    figure, (masses, peaks) = style.panels(runs, 1, 2, height=3.3)
+    figure, axes = style.panels(runs, 1, 3, height=3.1)
+    masses, shares, peaks = axes
     each_depth = analysis.tail_masses(runs)
     masses.set_yscale("log")
     for depth, look in style.styled(each_depth.depth.values[:-1:2]):
         if (mass := each_depth.sel(depth=depth)).any():
-            style.samples(
-                masses, runs.N, mass, label=f"$x = {depth:.3g}L$", linestyle="-", lw=0.4, **look
-            )
+            look |= {"linestyle": "-", "lw": 0.4}
+            style.samples(masses, runs.N, mass, label=f"${depth:.3g}L$", **look)
+            style.samples(shares, runs.N, mass / mass.mean("seed").max(), **look)
     if not each_depth.any():
         masses.set_ylim(1e-6, 1)
         style.say(masses, "No run went beyond $L/2$")
-    style.count_axis(masses, runs.N)
-    masses.set_ylabel("$P(|r| > x)$")
-    style.legend(masses, 0.2, loc="upper center", ncols=3)
+    for ax, name in ((masses, "$P(|r| > x)$"), (shares, "$P(|r| > x)$ / its largest")):
+        style.count_axis(ax, runs.N)
+        ax.set_ylabel(name)
+    style.legend(masses, 0.2, loc="upper center", ncols=3, handlelength=0.9, columnspacing=0.5)
     _peaks(peaks, runs)
-    style.name_panels([masses, peaks], "Mass beyond the depth $x$", "Where it is largest")
+    style.name_panels(axes, "Mass beyond the depth $x$", "The turnover", "Where it lies")
     return figure
 
 
@@ -38,7 +40,7 @@ def _peaks(ax: Axes, runs: xr.Dataset) -> None:
     found = analysis.turnover(runs.expand_dims("u")).isel(u=0)
     resolved = found.status == "resolved"
     kinds: tuple[tuple[xr.DataArray, style.Look], ...] = (
-        (resolved, {"color": COLOURS[0], "label": "resolved, with 95 % interval"}),
+        (resolved, {"color": COLOURS[0], "label": "with 95 % interval"}),
         (~resolved, {"color": "0.6", "markerfacecolor": "white", "label": "unresolved"}),
     )
     for chosen, look in kinds:

@@ -7,14 +7,14 @@ _WIDENED = (
 CAPTIONS = {
     "profiles": (
         "The density of a trader's midprice relative to the centre of mass, whole and in the tail, "
-        "where r and −r are averaged. The rows part at the deepest resolved turnover, if there is "
-        "one. Without a potential, the lines are the tent and, for N ≥ 10, the "
+        "where r and −r are averaged. The rows part at the deepest of the most sharply resolved "
+        "turnovers. Without a potential, the lines are the tent and, for a few N ≥ 10, the "
         "next-to-leading-order (NLO) formula."
     ),
     "turnover": (
-        "(a) The mass beyond several depths; the thin lines only guide the eye. (b) The N at which "
-        "it is largest, with a bootstrap interval over seeds. A peak at the edge of the grid, or "
-        "hidden by the noise, is unresolved. The numbers are in tails.csv and turnover.csv."
+        "(a) The mass beyond several depths; the thin lines only guide the eye. (b) The same, as a "
+        "share of each depth's largest. (c) The N at which it is largest, with a bootstrap "
+        "interval over seeds. A peak at the edge of the grid, or lost in the noise, is unresolved."
     ),
     "potential": (
         "Profiles in the potential u²|r|^p/p, beside the tent. For two traders the lines are the "

@@ -16,6 +16,7 @@ from .plan import Batch
 
 CONNECT_SECONDS = 15
 POLL_SECONDS = 1.0
+LOST = "lost the Dask scheduler. Finished runs are kept: check the cluster, and rerun."
 
 
 def _task() -> Callable[..., Any]:
@@ -81,7 +82,9 @@ def _collect(future: "Future[Any]", batch: Batch, seed: int, collector: Collecto
     try:
         answer = future.result(timeout=POLL_SECONDS)
     except Exception as error:
-        if future.status not in ("error", "cancelled"):
+        if future.cancelled():
+            raise DealerModelError(LOST) from None
+        if future.status != "error":
             return False
         collector.failed(batch, seed, error)
         return True
@@ -111,9 +114,7 @@ def _capacity(client: Client, address: str, patience: float) -> Iterator[int]:
             threads = sum(client.sync(scheduler.ncores, callback_timeout=60).values())
         except Exception as error:
             log.debug("the scheduler did not answer", exc_info=error)
-            raise DealerModelError(
-                f"lost the Dask scheduler at {address}. Finished runs are kept."
-            ) from None
+            raise DealerModelError(LOST) from None
         asked = time.monotonic()
         if threads:
             last_seen = asked

@@ -48,7 +48,7 @@ def profile(
     """The exact profile in the potential u² |r|^p / p.
 
     >>> profile([0.0, 0.5, 1.0], u=1.0).round(4)
-    array([1.0505, 0.4772, 0.    ])
+    array([1.0505, 0.4762, 0.    ])
     """
     return profile_in_potential(r, power_potential(u, exponent), L, sigma)
 

@@ -1,0 +1,131 @@
+"""How fast the engines are: ``make bench``. Run it on an idle machine."""
+
+import argparse
+import contextlib
+import math
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from dealermodel.config import Dealer
+from dealermodel.figures import style
+from dealermodel.runs import Recipe
+from dealermodel.sweep.execute import run_here
+from dealermodel.sweep.plan import Batch
+
+from . import baselines
+from .measure import OUTPUT, python, show
+
+TRADERS = (2, 7, 20, 100, 1000, 10_000)
+REPEATS = 3
+
+
+def engine_seconds(point: Dealer, seed: int = 0) -> float:
+    began = time.process_time()
+    Recipe.of(point).compute(seed)
+    return time.process_time() - began
+
+
+def costs(N: int, u: float, program: Path | None) -> dict[str, object]:
+    """CPU seconds per unit of simulated time, each the median of interleaved repeats.
+
+    A step costs the same in any state, so the stepping codes need no warm-up. The leaping engine
+    does, and runs for long enough that its quiet start does not count.
+    """
+    dt, seeds = Dealer(N=N).step, max(1, 4096 // N)
+    leaping = Dealer(N=N, u=u, t_init=0, t_end=max(4e5 / N, 100))
+    stepping = Dealer(N=N, u=u, t_init=0, t_end=5e7 / N * dt, engine="direct")
+    arrays = Dealer(N=N, u=u, t_init=0, t_end=2000 * dt)
+    timers: dict[str, tuple[Dealer, Callable[[Dealer], float]]] = {
+        "leaping": (leaping, engine_seconds),
+        "direct": (stepping, engine_seconds),
+        "NumPy": (arrays, partial(baselines.numpy_seconds, seeds=seeds)),
+        "C": (stepping, partial(baselines.c_seconds, program) if program else lambda _: math.nan),
+    }
+    rounds = [
+        {name: timer(point) / point.t_end for name, (point, timer) in timers.items()}
+        for _ in range(REPEATS)
+    ]
+    medians = {name: statistics.median(each[name] for each in rounds) for name in timers}
+    warm = Dealer(N=N, u=u, t_init=4, t_end=leaping.t_end / 10)
+    rate = Recipe.of(warm).compute(0)["transactions"] / warm.t_end
+    return {"N": N, "u": u, **medians, "µs/transaction": 1e6 * medians["leaping"] / rate}
+
+
+def time_to_one_percent(N: int, cost: pd.Series) -> dict[str, object]:
+    """From the scatter of short runs. NumPy and C take the same steps as `direct`."""
+    row: dict[str, object] = {"N": N}
+    for engine, names, seeds in (
+        ("auto", ["leaping"], 400),
+        ("direct", ["direct", "NumPy", "C"], 100),
+    ):
+        point = Dealer(N=N, t_init=2, t_end=10, dt=2e-4, engine=engine)
+        masses = np.array([Recipe.of(point).compute(seed)["tail_mass"] for seed in range(seeds)])
+        needed = point.t_end * (masses.std(ddof=1) / masses.mean() / 0.01) ** 2
+        row |= {name: needed * cost[name] for name in names}
+    return row
+
+
+def peak_memory(engine: str, t_end: float) -> dict[str, object]:
+    code = "import dealermodel; dealermodel.simulate(N=7, engine={!r}, t_end={})"
+    short, long = (python("-c", code.format(engine, t))[1] for t in (t_end, 10 * t_end))
+    return {"engine": engine, "t_end": int(t_end), "at t_end": short, "at 10 t_end": long}
+
+
+def wall_seconds(threads: int) -> float:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        began = time.perf_counter()
+        run_here(Batch(Dealer(N=7, t_end=5e4), tuple(range(16))), threads)
+        return time.perf_counter() - began
+
+
+def plot(table: pd.DataFrame) -> None:
+    with mpl.rc_context(style.STYLE):
+        figure = Figure((4.6, 3.4), layout="constrained")
+        ax, free = figure.subplots(), table[table.u == 0]
+        for name, look in style.styled(["leaping", "direct", "C", "NumPy"]):
+            ax.loglog(free.N, 1 / free[name], label=name, markersize=4, **look)
+        ax.set(xlabel="$N$", ylabel="simulated time per CPU second")
+        ax.legend()
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    style.save(figure, OUTPUT / "throughput")
+    print(f"\nThe plot is {OUTPUT}/throughput.png")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    default = Path(__file__).with_name("plain.c")
+    parser.add_argument(
+        "--c", type=Path, default=default, help="a C source with plain.c's arguments"
+    )
+    source = parser.parse_args().c
+    for engine in ("auto", "direct"):
+        engine_seconds(Dealer(N=2, t_end=1, engine=engine))  # compile
+    with tempfile.TemporaryDirectory() as folder:
+        program = baselines.compile_c(source, Path(folder))
+        table = pd.DataFrame([costs(N, u, program) for N in TRADERS for u in (0, 1)])
+    table["C/leaping"], table["direct/C"] = table.C / table.leaping, table.direct / table.C
+    table["NumPy/leaping"] = table.NumPy / table.leaping
+    show("CPU seconds per unit of simulated time, at the paper's Δt", table)
+
+    free = table[table.u == 0].set_index("N")
+    show(
+        "CPU seconds to a 1 % error on the tail mass",
+        [time_to_one_percent(N, free.loc[N]) for N in (7, 20, 100)],
+    )
+    show("Peak memory of the process, MB", [peak_memory("auto", 1e5), peak_memory("direct", 500)])
+    one, two = wall_seconds(1), wall_seconds(2)
+    show("Seconds for 16 runs", [{"one core": one, "two cores": two, "speed-up": one / two}])
+    plot(table)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+/* The paper's scheme one step at a time in C, as the yardstick for `make bench`.
+ *
+ * Usage: plain N u t_end seed L sigma dt t_init. Prints the CPU seconds and a few results as JSON.
+ * It uses the same generator and ziggurat as the engines, so the ratio is the algorithm's. */
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#define LAYERS 1024
+#define TAIL 4.038849846109505
+
+typedef struct { uint64_t a, b, c, count; } Generator;
+static double width[LAYERS + 1], height[LAYERS + 1];
+
+static inline uint64_t next_word(Generator *g) {
+    uint64_t word = g->a + g->b + g->count++;
+    g->a = g->b ^ (g->b >> 11);
+    g->b = g->c + (g->c << 3);
+    g->c = ((g->c << 24) | (g->c >> 40)) + word;
+    return word;
+}
+
+static inline double unit(Generator *g) { return (double)((next_word(g) >> 11) + 1) / (1ULL << 53); }
+
+static inline double gaussian(Generator *g) {
+    while (1) {
+        int64_t word = (int64_t)next_word(g), layer = word & (LAYERS - 1);
+        double x = (double)(word >> 11) / (1ULL << 52) * width[layer];
+        if (fabs(x) < width[layer + 1]) return x;
+        while (layer == 0) {
+            double excess = -log(unit(g)) / TAIL;
+            if (excess * excess < -2 * log(unit(g))) return copysign(TAIL + excess, x);
+        }
+        if (height[layer] + unit(g) * (height[layer + 1] - height[layer]) < exp(-x * x / 2)) return x;
+    }
+}
+
+static void build_ziggurat(void) {
+    height[1] = exp(-TAIL * TAIL / 2);
+    double area = TAIL * height[1] + sqrt(M_PI / 2) * erfc(TAIL / sqrt(2));
+    width[0] = area / height[1];
+    width[1] = TAIL;
+    for (int layer = 2; layer < LAYERS; layer++) {
+        height[layer] = height[layer - 1] + area / width[layer - 1];
+        width[layer] = sqrt(-2 * log(height[layer]));
+    }
+    height[LAYERS] = 1;
+}
+
+int main(int argc, char **argv) {
+    if (argc != 9) {
+        fprintf(stderr, "usage: %s N u t_end seed L sigma dt t_init\n", argv[0]);
+        return 2;
+    }
+    const int N = atoi(argv[1]);
+    const double u = atof(argv[2]), L = atof(argv[5]), sigma = atof(argv[6]), dt = atof(argv[7]);
+    const long steps = lround(atof(argv[3]) / dt), warm_up = lround(atof(argv[8]) / dt);
+    const double pull = u * u * dt, kick = sigma * sqrt(dt), scale = 200 / L;
+    Generator g = {(uint64_t)atol(argv[4]), 1, 2, 1};
+    for (int i = 0; i < 20; i++) next_word(&g);
+    build_ziggurat();
+
+    double *z = calloc(N, sizeof(double)), mean = 0, squares = 0;
+    long histogram[600] = {0}, transactions = 0, beyond = 0;
+    for (long step = 1 - warm_up; step <= steps; step++) {
+        double high = -HUGE_VAL, low = HUGE_VAL, total = 0;
+        for (int i = 0; i < N; i++) {
+            z[i] += kick * gaussian(&g) - pull * (z[i] - mean);
+            if (z[i] > high) high = z[i];
+            if (z[i] < low) low = z[i];
+            total += z[i];
+        }
+        mean = total / N;
+        int trade = high - low >= L;
+        for (int i = 0; trade && i < N; i++)
+            if (z[i] == high || z[i] == low) z[i] = (high + low) / 2;
+        transactions += trade && step > 0;
+        for (int i = 0; step > 0 && i < N; i++) {
+            int bin = (int)((z[i] - mean) * scale + 300);
+            if (bin >= 0 && bin < 600) histogram[bin]++;
+            squares += (z[i] - mean) * (z[i] - mean);
+        }
+    }
+    for (int bin = 0; bin < 200; bin++) beyond += histogram[bin] + histogram[599 - bin];
+    printf("{\"seconds\": %g, \"transactions\": %ld, \"mean_square\": %g, \"tail_mass\": %g}\n",
+           (double)clock() / CLOCKS_PER_SEC, transactions, squares / N / steps, (double)beyond / N / steps);
+    free(z);
+}

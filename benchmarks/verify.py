@@ -1,0 +1,185 @@
+"""The long statistical check of the leaping engine: ``make verify``.
+
+Every seed and threshold is fixed here. The exit status is 1 if any check fails.
+"""
+
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from dealermodel import simulate
+from dealermodel.analysis import estimate, points
+from dealermodel.config import Dealer
+from dealermodel.engine.leaping import leap_steps
+
+from .measure import show
+
+#: The chance that a correct engine fails the comparison with `direct` anywhere.
+FALSE_ALARM = 0.001
+SEEDS = 128
+#: CPU seconds for each engine in each case
+BUDGET = {"direct": 30, "auto": 15}
+CASES: list[dict[str, Any]] = [
+    {"N": 2, "u": 0, "dt": 1e-4},
+    {"N": 2, "u": 1.5, "dt": 1e-3},
+    {"N": 3, "u": 0, "dt": 2e-3},
+    {"N": 3, "u": 3, "L": 1, "sigma": 1.5, "dt": 1e-4},
+    {"N": 5, "u": 1, "dt": 7e-3},
+    {"N": 7, "u": 0},
+    {"N": 7, "u": 0, "dt": 1e-3},
+    {"N": 7, "u": 0.05, "L": 10, "sigma": 0.3, "dt": 0.1},
+    {"N": 20, "u": 2, "dt": 3e-4},
+    {"N": 100, "u": 0, "dt": 1e-4},
+    {"N": 300, "u": 1, "dt": 3e-4},
+    {"N": 2, "u": 1.5, "scheme": "continuous"},
+    {"N": 5, "u": 0, "L": 0.5, "sigma": 2, "scheme": "continuous"},
+    {"N": 12, "u": 1, "scheme": "continuous"},
+]
+SUM_RULE_TOLERANCE = 5e-4
+#: N, u, and a t_end that brings the error of 64 seeds to about 0.01 %
+SUM_RULE_CASES = [
+    (2, 0, 2e6),
+    (2, 1, 1e6),
+    (3, 0, 7e5),
+    (7, 0, 2e5),
+    (7, 1.5, 2e5),
+    (20, 0.7, 5e4),
+    (100, 0, 1e4),
+    (1000, 1, 1e3),
+]
+#: The leaping engine's standard errors may be this many times those of `direct`.
+PRECISION_LIMIT = 1.3
+PRECISION_CASES = [
+    (2, 0, 1e-3),
+    (7, 0, 5e-4),
+    (7, 1, 5e-4),
+    (20, 0, 3e-4),
+    (100, 0, 2e-4),
+    (100, 1, 2e-4),
+    (1000, 0, 2e-4),
+]
+
+
+def ensemble(seeds: int, **keys: Any) -> xr.Dataset:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        runs = list(pool.map(lambda seed: simulate(seed=seed, **keys), range(seeds)))
+    longest = max(run.sizes["trade"] for run in runs)
+    padded = [run.pad(trade=(0, longest - run.sizes["trade"])) for run in runs]
+    return xr.concat(padded, "seed", data_vars="all", coords="minimal", compat="override")
+
+
+def within_budget(case: dict[str, Any], engine: str) -> xr.Dataset:
+    keys = case | {"engine": engine, "t_init": 4 * Dealer(**case).time_scale}
+    unit = Dealer(**keys | {"t_init": 0, "t_end": 1e3})
+    return ensemble(SEEDS, t_end=1e3 * BUDGET[engine] / SEEDS / unit.cpu_seconds, **keys)
+
+
+def measures(reference: xr.Dataset) -> Iterator[tuple[str, Callable[[xr.Dataset], xr.DataArray]]]:
+    """Counts per unit time, which unlike shares are unbiased in a run of any length."""
+    L, N = reference.L, reference.N.item()
+    tau = (reference.sampled_time.sum() / reference.transactions.sum()).item()
+    t = tau * np.array([0.05, 0.1, 0.2, 0.4, 0.7, 1, 1.5, 2.5, 4])
+    t = t[t > 1.5 * reference["dt"].item()]
+    changes = L / math.sqrt(N) * np.array([-1.5, -0.8, -0.3, 0, 0.3, 0.8, 1.5])
+
+    def longer(runs: xr.Dataset) -> xr.DataArray:
+        share = points.survival(runs).sel(interval_lower=t, method="nearest")
+        return share * runs.transactions / runs.sampled_time
+
+    yield "rate", lambda runs: runs.transactions / runs.sampled_time
+    yield "⟨r²⟩", lambda runs: runs.mean_square
+    yield "profile", lambda runs: points.mass_below(runs, L * np.linspace(-0.45, 0.45, 10))
+    yield "tail", lambda runs: points.mass_beyond(runs, L * np.linspace(0.5, 0.75, 11))
+    yield "intervals", longer
+    yield "prices", lambda runs: points.price_changes_below(runs, changes)
+    yield "centre", lambda runs: runs.centre_diffusion
+
+
+def deviations(case: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Leaping less direct, in standard errors, wherever most runs of both saw the event."""
+    slow, fast = within_budget(case, "direct"), within_budget(case, "auto")
+    found = {}
+    for name, measure in measures(slow):
+        a, b = measure(slow), measure(fast)
+        seen = ((a > 0).mean("seed") > 0.7) & ((b > 0).mean("seed") > 0.7) & (a.std("seed") > 1e-12)
+        (mean_a, error_a), (mean_b, error_b) = estimate(a), estimate(b)
+        found[name] = ((mean_b - mean_a) / np.hypot(error_a, error_b)).values[seen.values]
+    return found
+
+
+def against_direct() -> bool:
+    found = [deviations(case) for case in CASES]
+    everything = np.concatenate([z for case in found for z in case.values()])
+    limit = stats.t.isf(FALSE_ALARM / (2 * len(everything)), SEEDS - 1)
+    rows = []
+    for case, each in zip(CASES, found, strict=True):
+        point = Dealer(**case)
+        leap = leap_steps(point.N, point.u, point.L, point.sigma, point.step)
+        worst = {name: np.abs(z).max() if z.size else math.nan for name, z in each.items()}
+        rows.append(
+            point.model_dump(include={"N", "u", "L", "sigma", "scheme"})
+            | {"dt": point.step, "leap": leap}
+            | worst
+        )
+    rms = math.sqrt(np.mean(everything**2))
+    show(
+        f"Leaping against direct: the worst of {len(everything)} deviations "
+        f"(rms {rms:.2f}, limit {limit:.2f})",
+        rows,
+    )
+    return bool((np.abs(everything) < limit).all())
+
+
+def against_the_sum_rule() -> bool:
+    """The deviation and two standard errors together must fit within the tolerance."""
+    rows = []
+    for N, u, t_end in SUM_RULE_CASES:
+        runs = ensemble(64, N=N, u=u, scheme="continuous", t_end=t_end, keep_trades=0)
+        balance = (2 * runs.transactions / runs.sampled_time + 2 * u**2 * N * runs.mean_square) / (
+            N - 1
+        )
+        mean, error = (x.item() for x in estimate(balance - 1))
+        passed = abs(mean) + 2 * error < SUM_RULE_TOLERANCE
+        rows.append(
+            {"N": N, "u": u, "deviation %": 100 * mean, "error %": 100 * error, "passed": passed}
+        )
+    show(f"The continuous scheme against the sum rule, to {100 * SUM_RULE_TOLERANCE:g} %", rows)
+    return all(row["passed"] for row in rows)
+
+
+def precision() -> bool:
+    rows = []
+    for N, u, dt in PRECISION_CASES:
+        seeds = 600 if N < 1000 else 300
+        keys = {
+            "N": N,
+            "u": u,
+            "dt": dt,
+            "t_init": 2,
+            "t_end": 10 if N < 1000 else 4,
+            "keep_trades": 0,
+        }
+        fast, slow = ensemble(2 * seeds, **keys), ensemble(seeds, engine="direct", **keys)
+        ratios = {x: (fast[x].std() / slow[x].std()).item() for x in ("tail_mass", "mean_square")}
+        rows.append({"N": N, "u": u, **ratios, "relative error": math.sqrt(3 / (4 * seeds))})
+    show(f"Standard errors, leaping over direct (limit {PRECISION_LIMIT})", rows)
+    return not any(row[x] > PRECISION_LIMIT for row in rows for x in ("tail_mass", "mean_square"))
+
+
+def main() -> None:
+    failed = [
+        check.__name__ for check in (against_direct, against_the_sum_rule, precision) if not check()
+    ]
+    print(f"\nFAILED: {', '.join(failed)}" if failed else "\nAll checks passed.")
+    sys.exit(bool(failed))
+
+
+if __name__ == "__main__":
+    main()
