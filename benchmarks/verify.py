@@ -43,7 +43,9 @@ CASES: list[dict[str, Any]] = [
     {"N": 12, "u": 1, "scheme": "continuous"},
 ]
 SUM_RULE_TOLERANCE = 5e-4
-#: N, u, and a t_end that brings the error of 64 seeds to about 0.01 %
+#: Seeds are added until the standard error is this small. The deviation has no say in that.
+SUM_RULE_ERROR = 1e-4
+#: N, u, t_end
 SUM_RULE_CASES = [
     (2, 0, 2e6),
     (2, 1, 1e6),
@@ -67,9 +69,9 @@ PRECISION_CASES = [
 ]
 
 
-def ensemble(seeds: int, **keys: Any) -> xr.Dataset:
+def ensemble(seeds: range, **keys: Any) -> xr.Dataset:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        runs = list(pool.map(lambda seed: simulate(seed=seed, **keys), range(seeds)))
+        runs = list(pool.map(lambda seed: simulate(seed=seed, **keys), seeds))
     longest = max(run.sizes["trade"] for run in runs)
     padded = [run.pad(trade=(0, longest - run.sizes["trade"])) for run in runs]
     return xr.concat(padded, "seed", data_vars="all", coords="minimal", compat="override")
@@ -78,7 +80,7 @@ def ensemble(seeds: int, **keys: Any) -> xr.Dataset:
 def within_budget(case: dict[str, Any], engine: str) -> xr.Dataset:
     keys = case | {"engine": engine, "t_init": 4 * Dealer(**case).time_scale}
     unit = Dealer(**keys | {"t_init": 0, "t_end": 1e3})
-    return ensemble(SEEDS, t_end=1e3 * BUDGET[engine] / SEEDS / unit.cpu_seconds, **keys)
+    return ensemble(range(SEEDS), t_end=1e3 * BUDGET[engine] / SEEDS / unit.cpu_seconds, **keys)
 
 
 def measures(reference: xr.Dataset) -> Iterator[tuple[str, Callable[[xr.Dataset], xr.DataArray]]]:
@@ -141,11 +143,13 @@ def against_the_sum_rule() -> bool:
     """The deviation and two standard errors together must fit within the tolerance."""
     rows = []
     for N, u, t_end in SUM_RULE_CASES:
-        runs = ensemble(64, N=N, u=u, scheme="continuous", t_end=t_end, keep_trades=0)
-        balance = (2 * runs.transactions / runs.sampled_time + 2 * u**2 * N * runs.mean_square) / (
-            N - 1
-        )
-        mean, error = (x.item() for x in estimate(balance - 1))
+        balance, mean, error = np.empty(0), math.nan, math.inf
+        while error > SUM_RULE_ERROR:
+            seeds = range(len(balance), max(64, len(balance) + 16))
+            runs = ensemble(seeds, N=N, u=u, scheme="continuous", t_end=t_end, keep_trades=0)
+            removed = 2 * runs.transactions / runs.sampled_time + 2 * u**2 * N * runs.mean_square
+            balance = np.r_[balance, removed / (N - 1) - 1]
+            mean, error = balance.mean(), stats.sem(balance)
         passed = abs(mean) + 2 * error < SUM_RULE_TOLERANCE
         rows.append(
             {"N": N, "u": u, "deviation %": 100 * mean, "error %": 100 * error, "passed": passed}
@@ -166,7 +170,10 @@ def precision() -> bool:
             "t_end": 10 if N < 1000 else 4,
             "keep_trades": 0,
         }
-        fast, slow = ensemble(2 * seeds, **keys), ensemble(seeds, engine="direct", **keys)
+        fast, slow = (
+            ensemble(range(2 * seeds), **keys),
+            ensemble(range(seeds), engine="direct", **keys),
+        )
         ratios = {x: (fast[x].std() / slow[x].std()).item() for x in ("tail_mass", "mean_square")}
         rows.append({"N": N, "u": u, **ratios, "relative error": math.sqrt(3 / (4 * seeds))})
     show(f"Standard errors, leaping over direct (limit {PRECISION_LIMIT})", rows)
