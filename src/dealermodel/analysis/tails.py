@@ -37,14 +37,12 @@ def tail_masses(runs: xr.Dataset) -> xr.DataArray:
 
 
 def turnover(runs: xr.Dataset) -> xr.Dataset:
-    """A `Peak` for each u and depth."""
-    masses = tail_masses(runs).transpose("u", "depth", "N", "seed")
-    peaks = [[find_peak(at_depth) for at_depth in at_u] for at_u in masses]
-    fields = {
-        name: (("u", "depth"), [[getattr(peak, name) for peak in row] for row in peaks])
-        for name in Peak._fields
-    }
-    return xr.Dataset(fields, {"u": masses.u, "depth": masses.depth})
+    """A `Peak` for each depth, and for each u unless one has been selected."""
+    masses = tail_masses(runs).transpose(..., "depth", "N", "seed")
+    grid = masses.isel(N=0, seed=0, drop=True)
+    peaks = [find_peak(masses[cell]) for cell in np.ndindex(grid.shape)]
+    columns = zip(Peak._fields, zip(*peaks, strict=True), strict=True)
+    return xr.Dataset({name: grid.copy(data=np.reshape(x, grid.shape)) for name, x in columns})
 
 
 def find_peak(samples: xr.DataArray) -> Peak:

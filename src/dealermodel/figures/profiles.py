@@ -27,7 +27,7 @@ def against_N(runs: xr.Dataset) -> Figure:
 def _split_at_turnover(runs: xr.Dataset) -> list[tuple[str, np.ndarray]]:
     N = runs.N.values
     if len(N) > 2:
-        peaks = turnover(runs.expand_dims("u")).isel(u=0).dropna("depth", subset=["N_star"])
+        peaks = turnover(runs).dropna("depth", subset=["N_star"])
         if peaks.depth.size:
             width = peaks.high - peaks.low
             deepest = peaks.N_star[width == width.min()][-1]

@@ -37,7 +37,7 @@ def turnover(runs: xr.Dataset) -> Figure:
 
 
 def _peaks(ax: Axes, runs: xr.Dataset) -> None:
-    found = analysis.turnover(runs.expand_dims("u")).isel(u=0)
+    found = analysis.turnover(runs)
     resolved = found.status == "resolved"
     kinds: tuple[tuple[xr.DataArray, style.Look], ...] = (
         (resolved, {"color": COLOURS[0], "label": "with 95 % interval"}),
