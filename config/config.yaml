@@ -17,7 +17,7 @@ studies:
   tail:
     note: Long runs around the turnover, to resolve the far tail.
     N: 3..10
-    t_end: 2.5e5
+    t_end: 2e5
   harmonic:
     note: Two traders in the paper's harmonic potential.
     N: 2

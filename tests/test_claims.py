@@ -71,6 +71,13 @@ def test_the_other_models_claims_can_agree_and_differ(keys, words):
     assert verdicts(runs.assign_attrs(sigma=0.9))(words) == {"differs"}
 
 
+def test_the_tail_grows_as_derived_and_not_as_the_large_N_formula_says():
+    runs = study(N=[50, 400], scheme="continuous", t_init=5, t_end=100, seeds=24, keep_trades=0)
+    assert verdicts(runs)("grows as ln") == {"agrees"}
+    as_in_the_formula = runs.tail_mass / runs.tail_mass.mean("seed") * 0.5 / runs.N
+    assert verdicts(runs.assign(tail_mass=as_in_the_formula))("grows as ln") == {"differs"}
+
+
 @pytest.mark.parametrize(("t_end", "seeds"), [(3000, 1), (3000, 2), (2, 4)])
 def test_too_little_data_is_unresolved(t_end, seeds):
     assert verdicts(study(N="2..8", u=[0, 1], t_end=t_end, seeds=seeds))("") == {"unresolved"}

@@ -107,10 +107,11 @@ def _large_N(free: xr.Dataset) -> Iterator[Claim]:
         return
     x = points.edges_near(free, free.L * np.linspace(0.05, 0.4, 8))
     names = [f"P(|r| > {at:.3g})" for at in x]
-    # A limit is allowed the order that it neglects: 1/N for the tent, N^(-3/2) for the next.
-    last = large[-1]
-    tent = 2 * points.exact_mass_below(last, -x)
-    tests = distribution(last, names, tent, points.mass_beyond(last, x), 1 / last.N.item())
+    # A limit is allowed the order that it neglects. For the tent that is 1/N, and the price's
+    # wandering, which moves twice as much across a depth inside the book as across its edge.
+    last, N = large[-1], large[-1].N.item()
+    tent, neglected = 2 * points.exact_mass_below(last, -x), (1 + 2 * theory.tail_growth(N, 1)) / N
+    tests = distribution(last, names, tent, points.mass_beyond(last, x), float(neglected))
     yield Claim("As N → ∞ the profile tends to the tent", "paper", tests)
 
     profiles, tails = [], []
@@ -127,6 +128,18 @@ def _large_N(free: xr.Dataset) -> Iterator[Claim]:
         "For large N the next-to-leading-order formula gives the profile", "paper", profiles
     )
     yield Claim("For large N the next-to-leading-order formula gives the tail mass", "paper", tails)
+    if len(large) > 1:
+        text = "For large N, N times the tail mass grows as ln(N)/(4π)"
+        yield Claim(text, "derived", [_tail_growth(large[0], last)])
+
+
+def _tail_growth(few: xr.Dataset, many: xr.Dataset) -> Equals:
+    """To agree, the growth must be told from none, which is what the paper's formula has."""
+    a, b = (across_seeds(x.N * corrected_tail_mass(x)) for x in (few, many))
+    predicted = float(theory.tail_growth(many.N, few.N.item()))
+    bound = predicted / math.sqrt(few.N) + a.value * allowance(few) + b.value * allowance(many)
+    where = f"N = {many.N.item()} less N = {few.N.item()}"
+    return Equals(where, predicted, difference(b, a), bound, resolution=predicted / 2)
 
 
 def _turnover(free: xr.Dataset) -> Iterator[Claim]:

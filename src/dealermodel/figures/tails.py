@@ -74,8 +74,15 @@ def large_N(runs: xr.Dataset) -> Figure:
     style.legend(shape, loc="lower left")
 
     formula = xr.DataArray([theory.nlo_tail_mass(N) for N in large.N.values], dims="N")
-    style.samples(mass, large.N, corrected_tail_mass(large) / formula, markersize=4)
-    mass.axhline(1, **THEORY)
+    masses = corrected_tail_mass(large)
+    style.samples(mass, large.N, masses / formula, markersize=4, label="simulation")
+    mass.axhline(1, label="NLO", **THEORY)
+    if large.sizes["N"] > 1:
+        N = np.geomspace(large.N[0].item(), large.N[-1].item())
+        grown = N[-1] * masses.isel(N=-1).mean().item() + theory.tail_growth(N, N[-1])
+        ratio = grown / [n * theory.nlo_tail_mass(n) for n in N]
+        mass.plot(N, ratio, label=r"slope $1/(2\pi)$ in $\ln N$", **REFERENCE)
+    style.legend(mass, loc="lower right")
     style.count_axis(mass, large.N)
     mass.set_ylabel("$P(|r| > L/2)$, simulated / NLO")
     style.name_panels(

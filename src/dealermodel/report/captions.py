@@ -23,7 +23,8 @@ CAPTIONS = {
     "large_N": (
         "(a) The tail in units of the boundary layer ε = L/(2√N), in which the "
         "next-to-leading-order (NLO) formula is one curve. (b) The tail mass over the formula's. "
-        "For the paper's scheme, both are read from half the widened spread."
+        "The dashed line has the derived slope, and is drawn through the last point. For the "
+        "paper's scheme, both panels are read from half the widened spread."
     ),
     "intervals": (
         "The time between transactions: its distribution, with the exact law for two traders, and "

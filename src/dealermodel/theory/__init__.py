@@ -15,6 +15,7 @@ from .laws import (
     price_change_density,
     relaxation_rate,
     sum_rule_interval,
+    tail_growth,
 )
 from .potentials import Potential, power_potential
 from .profiles import (
@@ -57,5 +58,6 @@ __all__ = [
     "profile_in_potential",
     "relaxation_rate",
     "sum_rule_interval",
+    "tail_growth",
     "tent",
 ]

@@ -43,6 +43,16 @@ def centre_diffusion(N: ArrayLike, sigma: float = 1.0) -> Floats:
     return sigma**2 / (2 * np.asarray(N, float))
 
 
+def tail_growth(N: ArrayLike, reference: float) -> Floats:
+    """How much N P(|r| > L/2) gains from `reference` traders to N, if both are many.
+
+    The price wanders about the centre of mass, with a variance that grows as ln(N)/N. The
+    next-to-leading-order formula has no such term.
+    """
+    require_positive(reference=reference)
+    return np.log(np.divide(N, reference)) / (4 * math.pi)
+
+
 def _reduced_time(t: ArrayLike, L: float, sigma: float) -> Floats:
     require_positive(L=L, sigma=sigma)
     return np.maximum(np.asarray(t, float) * (sigma / L) ** 2, 1e-10)[..., None]
