@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import math
-import statistics
 import tempfile
 import time
 from collections.abc import Callable
@@ -25,7 +24,7 @@ from . import baselines
 from .measure import OUTPUT, python, show
 
 TRADERS = (2, 7, 20, 100, 1000, 10_000)
-REPEATS = 3
+REPEATS = 5
 
 
 def engine_seconds(point: Dealer, seed: int = 0) -> float:
@@ -35,8 +34,9 @@ def engine_seconds(point: Dealer, seed: int = 0) -> float:
 
 
 def costs(N: int, u: float, program: Path | None) -> dict[str, object]:
-    """CPU seconds per unit of simulated time, each the median of interleaved repeats.
+    """CPU seconds per unit of simulated time, each the least of interleaved repeats.
 
+    Every repeat does the same work, so what one takes beyond the least is the machine's noise.
     A step costs the same in any state, so the stepping codes need no warm-up. The leaping engine
     does, and runs for long enough that its quiet start does not count.
     """
@@ -54,10 +54,10 @@ def costs(N: int, u: float, program: Path | None) -> dict[str, object]:
         {name: timer(point) / point.t_end for name, (point, timer) in timers.items()}
         for _ in range(REPEATS)
     ]
-    medians = {name: statistics.median(each[name] for each in rounds) for name in timers}
+    least = {name: min(each[name] for each in rounds) for name in timers}
     warm = Dealer(N=N, u=u, t_init=4, t_end=leaping.t_end / 10)
     rate = Recipe.of(warm).compute(0)["transactions"] / warm.t_end
-    return {"N": N, "u": u, **medians, "µs/transaction": 1e6 * medians["leaping"] / rate}
+    return {"N": N, "u": u, **least, "µs/transaction": 1e6 * least["leaping"] / rate}
 
 
 def time_to_one_percent(N: int, cost: pd.Series) -> dict[str, object]:
