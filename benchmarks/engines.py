@@ -3,9 +3,10 @@
 import argparse
 import contextlib
 import math
+import os
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -31,6 +32,20 @@ def engine_seconds(point: Dealer, seed: int = 0) -> float:
     began = time.process_time()
     Recipe.of(point).compute(seed)
     return time.process_time() - began
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Keep this process and the C program on the same core, since cores can differ in speed."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(allowed)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def costs(N: int, u: float, program: Path | None) -> dict[str, object]:
@@ -109,7 +124,7 @@ def main() -> None:
     source = parser.parse_args().c
     for engine in ("auto", "direct"):
         engine_seconds(Dealer(N=2, t_end=1, engine=engine))  # compile
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, one_core():
         program = baselines.compile_c(source, Path(folder))
         table = pd.DataFrame([costs(N, u, program) for N in TRADERS for u in (0, 1)])
     table["C/leaping"], table["direct/C"] = table.C / table.leaping, table.direct / table.C

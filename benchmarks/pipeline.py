@@ -1,4 +1,4 @@
-"""What the workflow adds to the runs: ``python -m benchmarks.pipeline scaling`` or ``share``."""
+"""What the workflow adds to the runs: ``python -m benchmarks.pipeline --help``."""
 
 import argparse
 import json
@@ -6,6 +6,8 @@ import os
 import re
 import tempfile
 from pathlib import Path
+
+from distributed import LocalCluster
 
 from dealermodel.sweep.layout import CACHE, LOGS
 
@@ -38,6 +40,35 @@ def scaling(traders: int, seeds: int, t_end: float) -> dict[str, object]:
     return row
 
 
+def _seconds(study: dict[str, object], *options: str) -> float:
+    """To cache a study's runs, which are too short to cost anything themselves."""
+    with tempfile.TemporaryDirectory() as folder:
+        config = {"defaults": {"t_init": 0, "t_end": 0.01}, "studies": {"grid": study}}
+        Path(folder, "grid.json").write_text(json.dumps(config))
+        until = ("--until", "simulate_on_cluster" if "--config" in options else "simulate")
+        return python(*RUN, "grid.json", "--cores=1", *until, *options, cwd=folder)[0]
+
+
+def overheads() -> dict[str, object]:
+    """Milliseconds for one more run or point: a large study's time less a small one's."""
+
+    def each(key: str, count: int, *options: str) -> float:
+        one = {"N": 2, "seeds": 1}
+        many = one | {key: f"2..{count + 2}"}
+        _seconds(one, *options)  # compile
+        return 1e3 * (_seconds(many, *options) - _seconds(one, *options)) / count
+
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
+        on_dask = each("seeds", 5000, "--config", f"scheduler={cluster.scheduler_address}")
+    return {
+        "run, here": each("seeds", 5000),
+        "run, on Dask": on_dask,
+        "point's job": each("N", 30),
+        "point in a dry run": each("N", 5000, "-n"),
+    }
+
+
 def share() -> dict[str, object]:
     """The full reproduction on two cores. The kernels are compiled first, outside the timing."""
     config = ROOT / "config" / "config.yaml"
@@ -57,11 +88,13 @@ def share() -> dict[str, object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("benchmark", choices=("scaling", "share"))
+    parser.add_argument("benchmark", choices=("scaling", "overheads", "share"))
     parser.add_argument("--t-end", type=float, default=2000, help="of each run, for scaling")
     args = parser.parse_args()
     if args.benchmark == "share":
         show("The full reproduction", [share()])
+    elif args.benchmark == "overheads":
+        show("Milliseconds of overhead", [overheads()])
     else:
         show(
             "Seconds, and peak memory",

@@ -36,7 +36,8 @@ def simulate(config: Config, name: str, threads: int) -> None:
 def simulate_on_cluster(config: Config, backlog: int) -> None:
     from .sweep.cluster import run_on_cluster
 
-    assert config.scheduler
+    if not config.scheduler:
+        raise DealerModelError("the rule simulate_on_cluster needs `scheduler` in the config")
     for name in ("distributed", "distributed.client"):  # their tracebacks are for the log alone
         logging.getLogger(name).handlers = [x for x in log.handlers if x.level < logging.INFO]
     batches = list(Plan(config).batches.values())
