@@ -1,4 +1,4 @@
-# How the tail approaches the next-to-leading-order formula, from N = 100 to 10,000.
+# The tail against the next-to-leading-order formula, from N = 100 to 10,000.
 
 studies:
   large:

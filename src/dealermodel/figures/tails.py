@@ -1,4 +1,4 @@
-"""How the tail changes with N: the turnover, and the approach to the large-N formula."""
+"""How the tail changes with N: the turnover, and the large-N formula."""
 
 import numpy as np
 import xarray as xr
