@@ -1,4 +1,4 @@
-# The same figures as config.yaml, noisier, in about a minute.
+# The same figures as config.yaml, noisier, in a minute or two.
 
 defaults:
   t_end: 2000
