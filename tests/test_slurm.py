@@ -61,7 +61,8 @@ def test_requests_follow_the_cost_and_a_timeout_is_retried(project, slurm):
     assert (large[0], large[2]) == ("4", "24:00")
     assert int(large[1].rstrip("M")) > int(small[1].rstrip("M"))
 
-    wait_for(lambda: [job] in slurm.jobs("%i", "running"))
+    # A job whose time ends before its step has begun is recorded as failed, not as timed out.
+    wait_for(lambda: list(project.results.glob("logs/simulate/N100000-*.log")))
     slurm("scontrol", "update", f"JobId={job}", "EndTime=now+2")
     wait_for(lambda: ["4", "48:00"] in slurm.jobs("%c %l"), seconds=240)
     assert slurm.jobs("%i", "timeout") == [[job]]
