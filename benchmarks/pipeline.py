@@ -40,27 +40,27 @@ def scaling(traders: int, seeds: int, t_end: float) -> dict[str, object]:
     return row
 
 
-def _seconds(study: dict[str, object], *options: str) -> float:
+def _seconds(study: dict[str, object], rule: str, *options: str) -> float:
     """To cache a study's runs, which are too short to cost anything themselves."""
     with tempfile.TemporaryDirectory() as folder:
         config = {"defaults": {"t_init": 0, "t_end": 0.01}, "studies": {"grid": study}}
         Path(folder, "grid.json").write_text(json.dumps(config))
-        until = ("--until", "simulate_on_cluster" if "--config" in options else "simulate")
-        return python(*RUN, "grid.json", "--cores=1", *until, *options, cwd=folder)[0]
+        return python(*RUN, "grid.json", "--cores=1", "--until", rule, *options, cwd=folder)[0]
 
 
 def overheads() -> dict[str, object]:
     """Milliseconds for one more run or point: a large study's time less a small one's."""
 
-    def each(key: str, count: int, *options: str) -> float:
+    def each(key: str, count: int, *options: str, rule: str = "simulate") -> float:
         one = {"N": 2, "seeds": 1}
         many = one | {key: f"2..{count + 2}"}
-        _seconds(one, *options)  # compile
-        return 1e3 * (_seconds(many, *options) - _seconds(one, *options)) / count
+        _seconds(one, rule, *options)  # compile
+        return 1e3 * (_seconds(many, rule, *options) - _seconds(one, rule, *options)) / count
 
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
-        on_dask = each("seeds", 5000, "--config", f"scheduler={cluster.scheduler_address}")
+        address = f"scheduler={cluster.scheduler_address}"
+        on_dask = each("seeds", 5000, "--config", address, rule="simulate_on_cluster")
     return {
         "run, here": each("seeds", 5000),
         "run, on Dask": on_dask,
