@@ -1,22 +1,14 @@
-# config → runs → study store → summary → figures → report
-#
-# The config is config/config.yaml, or else the files given with --configfile.
+# The workflow is in workflow/Snakefile. Its config is config/config.yaml, or else the files that
+# are given with --configfile.
 
 
-include: "workflow/rules/common.smk"
-include: "workflow/rules/simulate.smk"
-include: "workflow/rules/reduce.smk"
-include: "workflow/rules/report.smk"
+include: "workflow/Snakefile"
 
 
 report: "workflow/report/workflow.rst"
 
 
-onstart:
-    sweep.start()
-
-
 rule all:
     default_target: True
     input:
-        lambda wildcards: sweep.outputs(),
+        rules.results.input,

@@ -75,6 +75,11 @@ class Project:
         config = {"defaults": TINY, "studies": studies or {"s": study}} | (top or {})
         self.config.write_text(json.dumps(config))
 
+    def write(self, name, text):
+        (path := self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+        return path
+
     def spawn(self, *command, env=None, **options):
         """Start a process in a group of its own, which ends with the test at the latest."""
         log = self.folder.parent / f"{self.folder.name}-{len(self._started)}.log"
@@ -112,8 +117,8 @@ class Project:
         return self.finish(self.spawn("dealermodel", *arguments), ok)
 
     def cache(self):
-        files = (self.results / "cache").rglob("*")
-        return {path: path.stat().st_mtime_ns for path in files if path.is_file()}
+        files = (self.results / "cache").rglob("*.npz")
+        return {path: path.stat().st_mtime_ns for path in files}
 
     def written_since(self, before):
         return sorted(path for path, stamp in self.cache().items() if before.get(path) != stamp)
@@ -136,12 +141,33 @@ class Project:
         stats = re.search(r"Job stats:\n(.*?)\ntotal", self.output, re.S)
         return {line.split()[0] for line in stats[1].splitlines()[2:]} - {"all"} if stats else set()
 
+    def out_of_date(self):
+        """The files that the last command named as out of date, within results/."""
+        return set(re.findall(r"^  results/(.*)", self.output.partition("\nOut of date")[2], re.M))
+
+    def files(self):
+        """The time of each file that a user would look at, by its path within results/."""
+        paths = [
+            *self.results.glob("*.*"),
+            *self.results.glob("*/*.*"),
+            *self.results.glob("*/figures/*"),
+        ]
+        names = {str(path.relative_to(self.results)): path for path in paths}
+        return {
+            x: path.stat().st_mtime_ns
+            for x, path in names.items()
+            if not x.startswith((".", "logs"))
+        }
+
     def own_package(self):
         """Make this project use a copy of the package, which a test may edit."""
         copy = self.folder.parent / "site" / "dealermodel"
         shutil.copytree(
             Path(dealermodel.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__")
         )
+        for name in ("Snakefile", "workflow", "profiles"):  # where a wheel has them
+            (copy / "_workflow").mkdir(exist_ok=True)
+            (copy / "_workflow" / name).symlink_to(ROOT / name)
         self.env |= {
             "PYTHONPATH": str(copy.parent),
             "NUMBA_CACHE_DIR": str(copy.parent.parent / "numba"),

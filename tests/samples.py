@@ -1,29 +1,29 @@
 """Seeded samples, and the one tolerance that all statistical tests use."""
 
 import tempfile
-from contextlib import chdir
-from pathlib import Path
 
 import numpy as np
 
-from dealermodel import open_store
+from dealermodel import run_study
 from dealermodel.analysis import estimate
-from dealermodel.config import parse_config
-from dealermodel.sweep.execute import run_here
-from dealermodel.sweep.plan import batches_of
+from dealermodel.config.grids import read_study
+from dealermodel.sweep.layout import Layout
 from dealermodel.sweep.stores import write_store
 
 STANDARD_ERRORS = 4
 
 
 def study(**keys):
-    """The store of a study, made as the workflow makes it."""
-    config = parse_config({"studies": {"s": keys}})
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for batch in batches_of(config.studies.values()).values():
-            run_here(batch, threads=1)
-        write_store(config.studies["s"], Path("runs.zarr"))
-        return open_store("runs.zarr").load()
+    """The Dataset of a study, from an empty cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        return run_study(results=folder, cores=1, progress=False, **keys).load()
+
+
+def stored(folder, **keys):
+    """Write a study's store into a folder, as the workflow would, and return its path."""
+    run_study(results=folder, cores=1, progress=False, **keys)
+    write_store(read_study("s", keys), folder / "runs.zarr", Layout(folder))
+    return folder / "runs.zarr"
 
 
 def point(seeds=32, **keys):

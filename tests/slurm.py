@@ -35,7 +35,7 @@ class Slurm:
         return [line.split() for line in lines.splitlines()]
 
 
-def _configure(folder):
+def _configure(folder, **changes):
     host, user = socket.gethostname().split(".")[0], getpass.getuser()
     settings = {
         "ClusterName": "tests",
@@ -59,7 +59,7 @@ def _configure(folder):
         "MinJobAge": 3600,
         "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000",
     }
-    lines = [f"{key}={value}" for key, value in settings.items()]
+    lines = [f"{key}={value}" for key, value in (settings | changes).items()]
     lines += [f"PartitionName=main Nodes={host} Default=YES", f"PartitionName=other Nodes={host}"]
     (folder / "slurm.conf").write_text("\n".join([*lines, ""]))
     (folder / "munge.key").touch(0o600)
@@ -76,7 +76,7 @@ def _configure(folder):
 
 
 @contextmanager
-def private_slurm():
+def private_slurm(**changes):
     tools = ("munged", "slurmctld", "slurmd", *CLIENTS)
     need(all(shutil.which(name, path=SEARCH_PATH) for name in tools), "Slurm's daemons and munge")
     need(
@@ -89,7 +89,7 @@ def private_slurm():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
         folder.chmod(0o755)
-        _configure(folder)
+        _configure(folder, **changes)
         slurm = Slurm(folder)
 
         def daemon(*command):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from dealermodel import ConfigError
 from dealermodel.config import Dealer, load_config, parse_config
 from dealermodel.config.studies import STUDY_READERS, TOP_KEYS
-from dealermodel.sweep.plan import batches_of
+from dealermodel.sweep.batches import batches_of
 
 from .project import ROOT, SUMMARY
 
@@ -115,7 +115,9 @@ def test_equal_dynamics_share_their_runs(load):
         ("N: 2, t_end: ", "t_end = (nothing): must be a number"),
         ("N: []", "N = []: is an empty list"),
         ("N: 2, seeds: 0", "seeds = 0: must be at least 1"),
-        ("N: 2, L: [1, 2]", "make a study for each"),
+        ("N: 2, bins: [60, 120]", "must be a single number"),
+        (f"N: 2, seeds: [{', '.join(['0..999999'] * 1000)}]", "must hold at most 2000000"),
+        (f"N: 2, u: {'1' * 100_000},", "at most 1000 characters"),
         ("N: 9..2", "put the smaller end first"),
         ("N: 2-20", "2..20"),
         ("N: 2, u: {from: 0, to: 1, step: 0.3}", "does not reach 1 in steps of 0.3"),
@@ -133,6 +135,7 @@ def test_equal_dynamics_share_their_runs(load):
         ("N: 2, t_end: 1e30", "too many steps"),
         ("N: [2", "line 1"),
     ],
+    ids=lambda value: value[:30],
 )
 def test_a_mistake_in_a_study_is_named(load, keys, message):
     with pytest.raises(ConfigError, match=re.escape(message)) as refusal:
@@ -161,7 +164,15 @@ def test_a_mistake_in_a_study_is_named(load, keys, message):
         ("studies: {a: {N: 2}, A: {N: 2}}", "collides with the study 'a'"),
         ("studies: {été: {N: 2}}".encode("cp1252"), "save the file as UTF-8"),
         (b"\x00\x01\x02\x03\xff", "save it as UTF-8"),
+        (CLEAN + "# padding\n" * 1_000_000, "over 1,000,000 bytes"),
+        (f"user: {'[' * 5000}{']' * 5000}", "nested past the limit of 32 levels"),
+        ("user: &a [*a]", "aliases nest past the limit"),
+        (
+            "a0: &a0 x\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(12)),
+            "aliases expand past the limit",
+        ),
     ],
+    ids=lambda value: str(value)[:20],
 )
 def test_a_mistake_in_the_file_is_named(load, content, message):
     with pytest.raises(ConfigError, match=re.escape(message)):

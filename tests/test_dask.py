@@ -1,14 +1,21 @@
 """Real `dask scheduler` and `dask worker` processes, on loopback."""
 
 import os
+import pickle
+import pickletools
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import psutil
 import pytest
+import xarray as xr
 from distributed import Client
 
-from dealermodel import simulate
+from dealermodel import DealerModelError, run_study, simulate
+from dealermodel.sweep.cluster import Cluster as Reducer
 
+from .link import throttled
 from .project import SUMMARY, Project, edit, free_port, wait_for
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -19,7 +26,7 @@ class Cluster(Project):
     """Its processes work in a folder of their own, so they share no files with the project."""
 
     def __enter__(self):
-        port = free_port()
+        self.port = port = free_port()
         self.address = f"tcp://127.0.0.1:{port}"
         self.scheduler = self.spawn("dask", "scheduler", "--port", port, *LOOPBACK)
         self.client = Client(self.address, timeout=60, set_as_default=False)
@@ -29,10 +36,10 @@ class Cluster(Project):
         self.client.close()
         super().__exit__()
 
-    def add_worker(self, threads=1):
+    def add_worker(self, threads=1, *options):
         count = len(self.client.nthreads())
         worker = self.spawn(
-            "dask", "worker", self.address, "--nthreads", threads, "--no-nanny", *LOOPBACK
+            "dask", "worker", self.address, "--nthreads", threads, "--no-nanny", *LOOPBACK, *options
         )
         self.client.wait_for_workers(count + 1, timeout=60)
         return worker
@@ -72,8 +79,8 @@ def test_one_core_fills_the_cluster_and_ctrl_c_empties_it(project, cluster):
         *arguments, cores=1, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     )
     wait_for(lambda: cluster.executing() == 6)
-    (job,) = psutil.Process(process.pid).children()
-    assert not [link for link in job.net_connections() if link.status == "LISTEN"]
+    jobs = psutil.Process(process.pid).children()
+    assert not [link for job in jobs for link in job.net_connections() if link.status == "LISTEN"]
     os.killpg(process.pid, signal.SIGINT)
     wait_for(lambda: cluster.executing() == 0)
 
@@ -81,10 +88,10 @@ def test_one_core_fills_the_cluster_and_ctrl_c_empties_it(project, cluster):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("engine/leaping.py", "import math", "import math  # edited", "has a different engine"),
+        ("engine/leaping.py", "0.016, max", "0.015, max", "has a different engine"),
         (
             "__init__.py",
-            "import importlib",
+            "from typing import TYPE_CHECKING",
             "raise ModuleNotFoundError('none')",
             "cannot import dealermodel",
         ),
@@ -126,3 +133,55 @@ def test_an_unreachable_or_missing_scheduler(project):
     project.run(PROFILE, SUMMARY, ok=False)
     assert project.output.count("cannot reach the Dask scheduler") == 1
     assert "Traceback" not in project.output
+
+
+def test_a_result_that_takes_seconds_to_fetch_is_fetched_once(project, cluster):
+    cluster.add_worker()
+    with throttled(cluster.port, bytes_per_second=1_250_000 / 2) as link:
+        top = {"scheduler": f"tcp://127.0.0.1:{link.port}"}
+        project.configure(N=10, t_end=2e4, seeds=1, keep_trades=100_000, top=top)
+        (run,) = project.run(PROFILE, "--until", "simulate_on_cluster")
+    assert 1_400_000 < run.stat().st_size < link.received < 1.2 * run.stat().st_size
+
+
+def test_no_code_travels_so_a_worker_may_have_another_python(cluster, tmp_path, monkeypatch):
+    cluster.add_worker()
+    sent, submit = [], cluster.client.submit
+
+    def noted(*task, **options):
+        sent.append(pickle.dumps(task))  # unlike cloudpickle, this refuses a closure
+        return submit(*task, **options)
+
+    monkeypatch.setattr(cluster.client, "submit", noted)
+    run_study(N=2, t_end=1, seeds=200, client=cluster.client, results=tmp_path)
+    assert 1 < len(sent) < 20  # in bundles
+    names = {x for _, x, _ in pickletools.genops(sent[0]) if str(x).startswith("dealermodel")}
+    assert names == {"dealermodel.sweep.worker:compute"}
+
+
+def test_a_precision_and_the_store_on_a_cluster_that_shares_the_disk(project, cluster, tmp_path):
+    cluster.add_worker(2)
+    keys = {"N": [3, 4], "t_end": 50, "seeds": 8, "precision": {"tail_mass": 0.03}}
+    project.configure(top={"scheduler": cluster.address}, **keys)
+    project.run(PROFILE, SUMMARY)
+    assert "reducing on the cluster" in (project.results / "logs/store/s.log").read_text()
+    xr.testing.assert_identical(project.store(), run_study(results=tmp_path / "here", **keys))
+
+    with dask.config.set(scheduler=Reducer(cluster.client, 5).get):
+        there = project.store().chunk(N=1).profile.sum().compute()
+    assert there == pytest.approx(project.store().profile.sum())
+
+
+def test_a_run_that_kills_its_workers_is_given_up_in_words(cluster, tmp_path):
+    def kill_each_worker():
+        for _ in range(4):
+            doomed = cluster.add_worker()
+            wait_for(cluster.executing)
+            doomed.kill()
+            wait_for(lambda: not cluster.client.nthreads())
+
+    with ThreadPoolExecutor() as pool:
+        killing = pool.submit(kill_each_worker)
+        with pytest.raises(DealerModelError, match="4 workers died while they held this run"):
+            run_study(N=2, t_end=1e10, seeds=1, client=cluster.address, results=tmp_path)
+        killing.result()

@@ -1,6 +1,7 @@
 """Interruptions and damage cost no finished work, and leave nothing that passes for whole."""
 
 import os
+import re
 import resource
 import signal
 
@@ -14,18 +15,28 @@ from .project import SUMMARY, alive, edit, wait_for
 
 def busy_family(process):
     """Snakemake and its jobs, once a job is well into a run."""
+
+    def is_busy(job):
+        return "compute" in job.cmdline() and sum(job.cpu_times()[:2]) > 2.5
+
+    simulate(t_end=1)  # so that the job spends none of that time on compiling
     parent = psutil.Process(process.pid)
-    wait_for(lambda: any(sum(job.cpu_times()[:2]) > 2 for job in alive(parent.children())))
+    wait_for(lambda: any(map(is_busy, alive(parent.children()))))
     return [parent, *parent.children(recursive=True)]
 
 
 @pytest.mark.parametrize(
     ("send", "number"),
-    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGINT), (os.kill, signal.SIGKILL)],
-    ids=["Ctrl-C", "interrupt Snakemake alone", "kill Snakemake alone"],
+    [
+        (os.killpg, signal.SIGINT),
+        (os.kill, signal.SIGINT),
+        (os.kill, signal.SIGTERM),
+        (os.kill, signal.SIGKILL),
+    ],
+    ids=["Ctrl-C", "interrupt Snakemake alone", "terminate it alone", "kill it alone"],
 )
-def test_an_endless_run_stops_and_leaves_no_process(project, send, number):
-    project.configure(N=7, t_end=1e10)
+def test_an_endless_run_saves_its_state_and_leaves_no_process(project, send, number):
+    project.configure(N=7, t_end=1e10, seeds=1)
     process = project.start(
         SUMMARY, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     )
@@ -35,7 +46,9 @@ def test_an_endless_run_stops_and_leaves_no_process(project, send, number):
     ]
     send(process.pid, number)
     wait_for(lambda: not alive(family), seconds=30)
+    assert process.wait() != 0
     assert project.cache() == {}
+    assert len(list(project.results.glob(".checkpoints/*"))) == 1
 
 
 def test_a_second_workflow_is_kept_out(project):
@@ -43,13 +56,15 @@ def test_a_second_workflow_is_kept_out(project):
     busy_family(project.start(SUMMARY, cores=1))
     project.run(SUMMARY, ok=False)
     assert "another workflow is running" in project.output
+    assert "A workflow is running" in project.command("status")
+    assert "0/2 runs" in project.output
 
 
 def test_the_same_command_resumes_after_kill_9(project):
     project.configure(N=[5, 6], t_end=3e4, seeds=8)
     for moment in (
         lambda: len(project.cache()) >= 3,
-        lambda: list(project.results.glob(".work/scratch/*/*.zarr")),
+        lambda: list(project.results.glob("s/.runs.zarr.*")),
     ):
         kept = project.cache()
         process = project.start(SUMMARY)
@@ -59,6 +74,7 @@ def test_the_same_command_resumes_after_kill_9(project):
         assert kept.items() <= project.cache().items()
         assert not (project.folder / SUMMARY).exists()
     assert project.run(SUMMARY) == []
+    assert not list(project.results.glob("s/.runs.zarr.*"))
     resumed = project.store().mean_square.sel(N=6, u=0)
     assert resumed.values.tolist() == [
         simulate(6, 0, seed, t_end=3e4).mean_square for seed in range(8)
@@ -119,11 +135,13 @@ def test_a_full_disk(project):
 def test_a_failing_run_does_not_cost_its_siblings(project):
     package = project.own_package()
     project.configure(model="lattice", n_b=[2, 3], seeds=3)
-    edit(package / "runs.py", "!= self.fingerprint:", "!= self.fingerprint or seed == 1:")
-    assert len(project.run(SUMMARY, ok=False)) == 4  # two jobs, started with a cold numba cache
-    assert "1 of 3 runs failed" in project.output
-    assert "n_b = 2, seed 1" in project.output
-    edit(package / "runs.py", " or seed == 1", "")
+    edit(package / "runs/identity.py", "!= self.fingerprint:", "!= self.fingerprint or seed == 1:")
+    output = project.command("run", project.config, ok=False)  # it shows the cause, not a log
+    assert len(project.cache()) == 4
+    assert "Error: 2 of 6 runs failed" in output
+    assert re.search(r"n_b = \d, t_end = 50, seed 1: the lattice engine here", output)
+    assert len(output.splitlines()) < 12
+    edit(package / "runs/identity.py", " or seed == 1", "")
     assert len(project.run(SUMMARY)) == 2
 
 

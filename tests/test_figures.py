@@ -3,6 +3,7 @@ import io
 import pytest
 
 from dealermodel.figures import draw
+from dealermodel.figures.style import our_style
 from dealermodel.report.captions import CAPTIONS, kind_of
 
 from .samples import study
@@ -14,7 +15,8 @@ def drawn(**keys):
     """Each figure's legend entries, after it has been rendered."""
     labels = {}
     for name, figure in draw(study(**keys)):
-        figure.savefig(io.BytesIO(), format="png", dpi=30)
+        with our_style():
+            figure.savefig(io.BytesIO(), format="png", dpi=30)
         assert kind_of(name) in CAPTIONS
         labels[name] = " ".join(
             label for ax in figure.axes for label in ax.get_legend_handles_labels()[1]
@@ -24,7 +26,15 @@ def drawn(**keys):
 
 def test_a_grid_over_N():
     labels = drawn(N=[2, 3, 5, 20, 100], t_end=30, seeds=4)
-    assert set(labels) == {"profiles", "turnover", "large_N", "intervals", "market", "prices"}
+    assert set(labels) == {
+        "profiles",
+        "turnover",
+        "large_N",
+        "intervals",
+        "market",
+        "prices",
+        "against-N",
+    }
     assert "tent" in labels["profiles"]
     assert "NLO" in labels["profiles"]
     assert "exact" in labels["intervals"]
@@ -50,9 +60,17 @@ def test_a_single_point_with_one_seed_and_no_transaction():
     [
         {"N": [2, 3], "u": [0, 50], "t_end": 1, "t_init": 0, "keep_trades": 0, "bins": 7},
         {"N": [2, 40], "L": 0.01, "sigma": 3, "t_end": 1e-4, "t_init": 1e-5},
+        {
+            "N": 3,
+            "L": "1..5",
+            "dt": [1e-4, 1e-3, 2e-3, 5e-3, 1e-2],
+            "scheme": ["paper", "continuous"],
+            "t_end": 5,
+        },
+        {"N": [2, 3], "t_end": 10, "precision": {"tail_mass": 0.2}, "max_seeds": 20},
         {"model": "lattice", "n_b": 1, "t_end": 10},
         {"model": "coloured", "epsilon": [0.1, 1], "u": 5, "t_end": 10},
-        {"model": "transient", "u": 4, "exponent": 1, "markets": 3, "times": 0.1, "start": 0},
+        {"model": "transient", "u": 4, "exponent": 1, "markets": [3, 4], "times": 0.1, "start": 0},
     ],
     ids=str,
 )

@@ -21,7 +21,7 @@ def test_growing_and_shrinking_a_grid(project):
 
     project.configure(N=[3.0, 2], u=[0.0], seeds=[1, 0])
     assert project.run(SUMMARY) == []
-    assert project.scheduled() == {"store", "summary"}
+    assert project.scheduled() == {"runs_cached", "store", "summary"}
     assert project.store().transactions.shape == (2, 1, 2)
     pd.testing.assert_frame_equal(project.summary(), first, check_exact=True)
 
@@ -35,13 +35,52 @@ def test_growing_and_shrinking_a_grid(project):
 def test_a_removed_N_leaves_the_tables_and_the_figures(project):
     project.configure(N=[3, 4])
     project.run()
-    assert list(project.results.glob("s/**/turnover.*"))
+    before = project.files()
+    assert {"s/turnover.csv", "s/figures/turnover.png"} < set(before)
     project.configure(N=3)
     assert project.run() == []
     assert project.summary().N.tolist() == [3]
     assert not list(project.results.glob("s/**/turnover.*"))
     assert "N = 4" not in (project.results / "claims.csv").read_text()
     assert "turnover.csv" not in (project.results / "report.html").read_text()
+    # Only one figure shows nothing but N = 3.
+    unchanged = {name for name, stamp in project.files().items() if before[name] == stamp}
+    assert unchanged == {"s/figures/market.png", "s/figures/market.pdf"}
+    assert project.out_of_date() == set()
+
+
+def test_a_file_goes_only_when_its_replacement_is_made(project):
+    studies = {name: {"model": "lattice", "n_b": n_b} for name, n_b in (("s", 2), ("other", 3))}
+    project.configure(studies)
+    project.write("results/s/figures/mine.png", "a user's own")
+    project.run()
+    before = project.files()
+    ours = set(before) - {"s/figures/mine.png"}
+
+    project.configure(studies, top={"defaults": {"t_end": 50, "seeds": 3}})
+    project.run("--dry-run")
+    assert project.files() == before
+    assert len(project.run("results/s/runs.zarr")) == 1
+    assert before.items() - project.files().items() == {("s/runs.zarr", before["s/runs.zarr"])}
+    assert project.out_of_date() == ours - {"s/runs.zarr"}
+    project.run("results/s/figures")
+    drawn = {"s/runs.zarr", "s/figures/lattice.png", "s/figures/lattice.pdf"}
+    assert project.out_of_date() == ours - drawn
+
+    assert project.run("--touch") == []
+    assert project.out_of_date() == ours - drawn
+    project.run("results/other/summary.csv", "--allowed-rules", "summary", ok=False)
+    assert "would be made from out-of-date files" in project.output
+    assert len(project.run()) == 1
+    assert (project.summary().seeds[0], project.summary("other").seeds[0]) == (3, 3)
+    assert project.out_of_date() == set()
+    assert project.files()["s/figures/mine.png"] == before["s/figures/mine.png"]
+
+    edit(project.folder / SUMMARY, ",3,", ",4,")
+    project.run("--dry-run")
+    assert project.scheduled() == {"summary", "page"}
+    project.run("--dry-run", "--forcerun", "store")
+    assert {"store", "summary", "figures", "claims", "page"} < project.scheduled()
 
 
 def test_renamed_and_overlapping_studies_share_runs(project):
@@ -64,7 +103,7 @@ def test_a_parameter_changed_and_changed_back_without_snakemakes_records(project
     assert len(project.run(SUMMARY)) == 2
     assert project.store().L == 3
     assert project.summary().mean_square[0] > 1.5 * first.mean_square[0]
-    assert not (project.results / "report.html").exists()
+    assert project.out_of_date() == {"report.html"}
 
     shutil.rmtree(project.folder / ".snakemake")
     for path in project.results.glob("s/**/*"):  # nor do timestamps help
@@ -91,9 +130,10 @@ def test_editing_code_rebuilds_what_depends_on_it(project):
     project.configure(model="lattice", n_b=3)
     project.run()
     for name, rebuilt in (
+        ("cli.py", set()),
+        ("engine/lattice.py", set()),
         ("report/page.html", {"page"}),
         ("figures/style.py", {"figures", "page"}),
-        ("theory/laws.py", {"summary", "figures", "claims", "page"}),
         ("analysis/estimates.py", {"summary", "figures", "claims", "page"}),
     ):
         original = (package / name).read_text()
@@ -113,12 +153,13 @@ def test_editing_an_engine_recomputes_what_it_made(project):
     old = project.run(SUMMARY)
     before = project.summary().mean_interval[0]
 
-    edit(package / "engine/tree.py", "import math", "import math  # not the lattice's concern")
+    edit(package / "engine/tally.py", "weight * squares", "squares")  # not the lattice's concern
     project.run("--dry-run")
     assert project.table() == (2, 0)
 
     # This function is inlined into a kernel of another file, whose cache numba would keep using.
     edit(package / "engine/normals.py", "xy[1] ** 2) / 2", "xy[1] ** 2)")
     assert len(project.run(SUMMARY)) == 2
+    assert "The lattice engine has been edited" in project.output
     assert project.summary().mean_interval[0] > 1.7 * before
     assert all(path.exists() for path in old)

@@ -1,9 +1,12 @@
 """The Slurm profile and the dask-jobqueue recipe, against real Slurm daemons."""
 
 import re
+import signal
 from importlib.util import find_spec
 
 import pytest
+
+from dealermodel import run_study, simulate
 
 from .project import ROOT, SUMMARY, Project, free_port, need, wait_for
 from .slurm import private_slurm
@@ -16,9 +19,13 @@ def slurm(project):
         yield slurm
 
 
+QUICK = ["--seconds-between-status-checks=1", "--slurm-init-seconds-before-status-checks=1"]
+
+
 def start(project, *arguments):
-    common = ["--profile", "slurm", "--seconds-between-status-checks=2"]
-    return project.spawn("dealermodel", "run", project.config, SUMMARY, *common, *arguments)
+    return project.spawn(
+        "dealermodel", "run", project.config, SUMMARY, "--profile", "slurm", *QUICK, *arguments
+    )
 
 
 def assert_same_as_on_a_laptop(project, tmp_path):
@@ -32,18 +39,17 @@ def assert_same_as_on_a_laptop(project, tmp_path):
 def test_a_cancelled_job_continues_from_its_finished_runs(project, slurm, tmp_path):
     project.configure(N=7, t_end=6e4, seeds=10)
     config = project.config.read_text()
-    process = start(
-        project, "--default-resources", "slurm_partition=other", "slurm_account=physics"
-    )
+    site = ["--default-resources", "slurm_partition=other", "slurm_account=physics"]
+    process = project.start(SUMMARY, "--workflow-profile=slurm", *QUICK, *site)
     wait_for(project.cache)
     slurm("scancel", slurm.jobs("%i", "running")[0][0])
     kept = project.cache()
-    project.config.write_text("edited while the job waits")
+    project.config.write_text("studies: [edited while the job waits")
     project.finish(process)
 
     assert len(kept) < 10
     assert kept.items() <= project.cache().items()
-    # Only the point went to the queue, and its second attempt asked for twice the time.
+    # Only the runs went to the queue, and their second attempt asked for twice the time.
     assert slurm.jobs("%T %P %a %l") == [
         ["CANCELLED", "other", "physics", "4:00"],
         ["COMPLETED", "other", "physics", "7:00"],
@@ -52,20 +58,56 @@ def test_a_cancelled_job_continues_from_its_finished_runs(project, slurm, tmp_pa
     assert_same_as_on_a_laptop(project, tmp_path)
 
 
-def test_requests_follow_the_cost_and_a_timeout_is_retried(project, slurm):
-    project.configure(N=[2, 100_000], t_end=500, seeds=8)
-    start(project)
-    wait_for(lambda: len(slurm.jobs("%i")) == 2)
-    (_, *small), (job, *large) = sorted(slurm.jobs("%i %c %m %l"), key=lambda row: row[1])
-    assert (small[0], small[2]) == ("1", "4:00")
-    assert (large[0], large[2]) == ("4", "24:00")
-    assert int(large[1].rstrip("M")) > int(small[1].rstrip("M"))
+def test_requests_follow_the_cost_and_sigterm_empties_the_queue(project, slurm):
+    project.configure({"s": {"N": 2}, "dear": {"N": 100_000, "t_end": 500, "seeds": 8}})
+    slurm("scontrol", "update", "PartitionName=main", "State=DOWN")  # so the jobs only wait
+    process = start(project, "--jobs=3", "--", "results/dear/summary.csv")
+    wait_for(lambda: len(slurm.jobs("%i")) == 3)
+    requests = sorted(slurm.jobs("%c %l %m"), key=lambda row: int(row[2].rstrip("M")))
+    assert requests[-1][:2] == ["2", "28:00"]
+    process.terminate()
+    project.finish(process, ok=False)
+    assert slurm.jobs("%T") == [["CANCELLED"]] * 3
 
-    # A job whose time ends before its step has begun is recorded as failed, not as timed out.
-    wait_for(lambda: list(project.results.glob("logs/simulate/N100000-*.log")))
-    slurm("scontrol", "update", f"JobId={job}", "EndTime=now+2")
-    wait_for(lambda: ["4", "48:00"] in slurm.jobs("%c %l"), seconds=240)
-    assert slurm.jobs("%i", "timeout") == [[job]]
+
+def test_a_few_more_seeds_and_a_precision_beside_a_folder_named_slurm(project, slurm, tmp_path):
+    keys = {"N": 3, "t_end": 50, "precision": {"mean_square": 0.01}}
+    run_study(results=project.results, N=3, t_end=50, seeds=6)
+    project.configure(seeds=8, **keys)
+    project.write("slurm/job.log", "")
+    project.finish(start(project))
+    assert slurm.jobs("%T %c") == [["COMPLETED", "1"]] * 2
+    assert project.summary().seeds[0] > 8
+    assert_same_as_on_a_laptop(project, tmp_path)
+
+
+def test_a_run_longer_than_its_time_limit_finishes(project, slurm):
+    """The limit is cut short by hand. Slurm looks at limits twice a minute, so the run is held."""
+    project.configure(N=7, t_end=8e5, seeds=1, top={"checkpoint_seconds": 0.5})
+    process = start(project)
+    wait_for(lambda: list(project.results.glob(".checkpoints/*.checkpoint")))
+    ((job,),) = slurm.jobs("%i")
+    slurm("scancel", "--signal=STOP", job)
+    slurm("scontrol", "update", f"JobId={job}", "EndTime=now+1")
+    project.finish(process)
+    assert slurm.jobs("%T") == [["TIMEOUT"], ["COMPLETED"]]
+    (log,) = project.results.glob("logs/simulate/*")
+    assert "resumed" in log.read_text()
+    assert project.store().mean_square.item() == simulate(7, t_end=8e5).mean_square
+
+
+def test_a_job_that_has_left_the_queue_unseen_is_not_waited_for(project):
+    with private_slurm(MinJobAge=2) as slurm:
+        project.env |= slurm.env
+        project.configure(N=3)
+        process = start(project)
+        wait_for(lambda: slurm.jobs("%i", "running"))
+        process.send_signal(signal.SIGSTOP)
+        wait_for(lambda: not slurm.jobs("%i"), seconds=200)
+        process.send_signal(signal.SIGCONT)
+        project.finish(process)
+        assert slurm.jobs("%i") == []  # nor is it submitted again
+    assert project.summary().seeds[0] == 2
 
 
 def test_the_jobqueue_recipe(project, slurm, tmp_path):

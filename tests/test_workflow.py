@@ -37,7 +37,7 @@ def test_from_a_config_to_the_report(project):
 
     page = (project.results / "report.html").read_text()
     assert page.index('id="claims"') < page.index("<figure>")
-    assert page.count('src="data:image/png') == len(pictures) == 9
+    assert page.count('src="data:image/png') == len(pictures) == 10
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert "<script>" not in page
     assert "<td>007</td>" in page
@@ -74,7 +74,7 @@ def test_the_report_in_a_browser(project):
     seen = json.loads(unquote(re.search(r'data-seen="([^"]*)"', dom)[1]))
     assert seen["title"] != "hijacked"
     assert NOTE in seen["text"]
-    assert seen["widths"] == [1440]
+    assert set(seen["widths"]) == {1440}
 
 
 def test_lint_asks_only_for_conda_or_containers(project):

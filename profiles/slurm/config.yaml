@@ -6,8 +6,8 @@ jobs: 100
 # Every node has this many CPUs. Raise it with --max-threads if yours have more.
 max-threads: 4
 local-cores: 2
-# A cancelled or timed-out job keeps its finished runs, and comes back with more time and memory.
-retries: 3
+# A cancelled or timed-out job comes back with more time and memory, and goes on where it stopped.
+retries: 10
 # squeue works with and without accounting.
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10

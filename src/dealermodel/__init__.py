@@ -1,26 +1,29 @@
 """The stochastic dealer model: simulation, exact theory, and the sweeps that compare them."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from . import lazy, released
 from .errors import ConfigError, DealerModelError
 
 if TYPE_CHECKING:
-    from . import theory
-    from .simulation import (
+    from . import analysis, theory
+    from .runs.simulation import (
         sample_path,
         simulate,
         simulate_coloured,
         simulate_lattice,
         simulate_transient,
     )
-    from .sweep.stores import open_store
+    from .sweep.reading import open_store
+    from .sweep.study import run_study
 
 __version__ = "0.1.0"
 __all__ = [
     "ConfigError",
     "DealerModelError",
+    "analysis",
     "open_store",
+    "run_study",
     "sample_path",
     "simulate",
     "simulate_coloured",
@@ -29,15 +32,12 @@ __all__ = [
     "theory",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that the command line and each workflow job start quickly."""
-    if name == "theory":
-        return importlib.import_module(".theory", __name__)
-    if name in __all__:
-        module = ".sweep.stores" if name == "open_store" else ".simulation"
-        return getattr(importlib.import_module(module, __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = lazy.attributes(
+    __name__,
+    {name: ".runs.simulation" for name in __all__ if name.startswith(("simulate", "sample"))}
+    | {"open_store": ".sweep.reading", "run_study": ".sweep.study"},
+)
+released.install()
 
 
 def __dir__() -> list[str]:

@@ -2,19 +2,43 @@
 
 import hashlib
 import json
+import numbers
+import os
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from . import __version__
 from .errors import FormatError
 
 #: The layout of stores and cache files. A release reads every format up to its own.
 FORMAT_VERSION = 1
+PACKAGE = Path(__file__).parent
+#: The attributes of a Dataset that hold an `Entries`
+MAPPED_ATTRIBUTES = ("versions", "engines", "precision")
 
 
-def require_readable(path: Path, format_version: int) -> None:
+@numbers.Number.register  # the one kind of attribute that xarray lets a class of ours join
+class Entries(dict[str, Any]):
+    """An attribute that is a dict in Python and Zarr, and JSON text in netCDF, which has none."""
+
+    @classmethod
+    def of(cls, entries: Mapping[str, Any] | str) -> Self:
+        return cls(json.loads(entries) if isinstance(entries, str) else entries)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        import numpy as np
+
+        return np.array(json.dumps(self).encode(), dtype)
+
+    def __eq__(self, other: object) -> bool:
+        """It also equals its own text, so a Dataset is identical to its netCDF copy."""
+        return json.dumps(self) == other if isinstance(other, str) else super().__eq__(other)
+
+
+def require_readable(path: str | os.PathLike[str], format_version: int) -> None:
     if format_version > FORMAT_VERSION:
         raise FormatError(
             f"{path} has format {format_version}, but dealermodel {__version__} reads formats up "
@@ -30,3 +54,15 @@ def versions(*packages: str) -> dict[str, str]:
 def digest(content: Any) -> str:
     """A 128-bit hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
+
+
+@cache
+def code_digest(*parts: str) -> str:
+    """A hash of these files and folders of the package, as this process first read them."""
+    code = hashlib.sha256()
+    for part in parts:
+        for path in (PACKAGE / part, *sorted((PACKAGE / part).rglob("[!.]*"))):
+            if path.suffix in (".py", ".html"):
+                code.update(path.relative_to(PACKAGE).as_posix().encode() + b"\0")
+                code.update(path.read_bytes())
+    return code.hexdigest()[:32]

@@ -1,19 +1,71 @@
+# The paths that the package returns are final. local() keeps a module's prefix off them.
+
 import re
 
 from dealermodel.report.captions import CAPTIONS
-from dealermodel.workflow import NOW, Sweep
+from dealermodel.workflow.invocation import JOB_COMMAND, Invocation
+from dealermodel.workflow.ledger import FIGURE_NAME
+from dealermodel.workflow.sizing import megabytes, minutes
 
-# Reads the config, compares it with what is on disk, and prints the table of runs.
-sweep = Sweep(workflow)
+sweep = Invocation(workflow, config)
+
+# Every job is one of these two commands. Its first input is its recipe, a small file that holds
+# all that it needs to know, and that is newer than its outputs exactly when they are stale.
+FILES = "--input {input:q} --output {output:q} --threads {threads} --log {log:q}"
+COMPUTE = f"exec {JOB_COMMAND} compute {FILES}"
+DERIVE = f"exec {JOB_COMMAND} derive {FILES}"
 
 
 wildcard_constraints:
-    study="|".join(map(re.escape, sweep.config.studies)),
+    study=(
+        "[^/]+"
+        if sweep.host.is_spawned
+        else "|".join(map(re.escape, sweep.config.studies))
+    ),
 
 
-def if_stale(step):
-    return lambda wildcards: sweep.trigger(step, wildcards.get("study"))
+def recipe(step):
+    return lambda wildcards: local(sweep.recipe(step, dict(wildcards.items())))
 
 
-def of_every_study(pattern):
-    return expand(pattern, study=sweep.config.studies)
+def job_recipe(wildcards):
+    return local(sweep.job_recipe(wildcards.job))
+
+
+def made_by(*steps, study=None):
+    return lambda wildcards: local(sweep.outputs(*steps, study=study))
+
+
+def simulations(wildcards):
+    steps = "simulate", "refine", "simulate_on_cluster"
+    return local(sweep.simulations(wildcards.study, *steps))
+
+
+def first_seeds(wildcards):
+    return local(sweep.before_refining(wildcards.job))
+
+
+def store_for_figure(wildcards):
+    # A new store need not change a figure's points, so the recipe alone says when to redraw.
+    store = local(sweep.outputs("store", study=wildcards.study))
+    return store if sweep.redraws_after_store else ancient(store)
+
+
+def job_threads(wildcards):
+    return sweep.needs(wildcards.job)["threads"]
+
+
+def job_priority(wildcards):
+    return 10 + round(sweep.needs(wildcards.job)["seconds"])
+
+
+def job_megabytes(wildcards, threads, attempt):
+    return megabytes(sweep.needs(wildcards.job), threads, attempt)
+
+
+def job_minutes(wildcards, threads, attempt):
+    return minutes(sweep.needs(wildcards.job), threads, attempt)
+
+
+def threads_to_reduce(wildcards):
+    return sweep.threads_to_reduce(wildcards.study)

@@ -3,24 +3,25 @@
 
 rule store:
     input:
-        if_stale("store"),
-        lambda wildcards: sweep.simulations(wildcards.study),
+        recipe("store"),
+        rules.runs_cached.output,
     output:
         directory("results/{study}/runs.zarr"),
     log:
         "results/logs/store/{study}.log",
+    priority: 3
+    retries: 0
     localrule: True
-    params:
-        job=sweep.command,
+    threads: threads_to_reduce
     message:
         "Storing the runs of {wildcards.study}"
     shell:
-        "exec {params.job} store {wildcards.study:q} --log {log:q}"
+        DERIVE
 
 
 rule summary:
     input:
-        if_stale("summary"),
+        recipe("summary"),
         rules.store.output,
     output:
         report(
@@ -30,18 +31,18 @@ rule summary:
         ),
     log:
         "results/logs/summary/{study}.log",
+    retries: 0
     localrule: True
-    params:
-        job=sweep.command,
     message:
         "Summarising {wildcards.study}"
     shell:
-        "exec {params.job} summary {wildcards.study:q} --log {log:q}"
+        DERIVE
 
 
+# For a study that varies N
 rule turnover:
     input:
-        if_stale("turnover"),
+        recipe("turnover"),
         rules.store.output,
     output:
         "results/{study}/tails.csv",
@@ -52,33 +53,69 @@ rule turnover:
         ),
     log:
         "results/logs/turnover/{study}.log",
+    priority: 1
+    retries: 0
     localrule: True
-    params:
-        job=sweep.command,
     message:
         "Finding the turnover of {wildcards.study}"
     shell:
-        "exec {params.job} turnover {wildcards.study:q} --log {log:q}"
+        DERIVE
 
 
-rule figures:
+# For a study that varies dt
+rule extrapolation:
     input:
-        if_stale("figures"),
+        recipe("extrapolation"),
         rules.store.output,
     output:
         report(
-            directory("results/{study}/figures"),
-            patterns=["{name}.png"],
-            caption="../report/figure.rst",
+            "results/{study}/extrapolation.csv",
+            caption="../report/extrapolation.rst",
             category="{study}",
         ),
     log:
-        "results/logs/figures/{study}.log",
+        "results/logs/extrapolation/{study}.log",
+    retries: 0
+    localrule: True
+    message:
+        "Extrapolating {wildcards.study} to dt = 0"
+    shell:
+        DERIVE
+
+
+# One job for each figure, so that they are drawn side by side
+rule figures:
+    input:
+        recipe("figures"),
+        store_for_figure,
+    output:
+        report(
+            "results/{study}/figures/{figure}.png",
+            caption="../report/figure.rst",
+            category="{study}",
+        ),
+        "results/{study}/figures/{figure}.pdf",
+    log:
+        "results/logs/figures/{study}/{figure}.log",
+    wildcard_constraints:
+        figure=FIGURE_NAME,
+    retries: 0
     localrule: True
     params:
-        job=sweep.command,
-        captions=CAPTIONS,
+        caption=lambda wildcards: CAPTIONS[wildcards.figure.split("-")[0]],
     message:
-        "Drawing the figures of {wildcards.study}"
+        "Drawing {wildcards.study}/{wildcards.figure}"
     shell:
-        "exec {params.job} figures {wildcards.study:q} --log {log:q}"
+        DERIVE
+
+
+# `snakemake results/<study>/figures` asks for all of a study's figures. The folder is no rule's
+# output, because Snakemake would then delete it with the user's own files in it.
+for folder_study in () if sweep.host.is_spawned else sweep.config.studies:
+
+    rule:
+        name:
+            f"results/{folder_study}/figures"
+        input:
+            made_by("figures", study=folder_study),
+        localrule: True

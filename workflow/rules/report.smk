@@ -1,33 +1,31 @@
 rule claims:
     input:
-        if_stale("claims"),
-        of_every_study("results/{study}/runs.zarr"),
+        recipe("claims"),
+        made_by("store"),
     output:
         report("results/claims.csv", caption="../report/claims.rst", category="Claims"),
     log:
         "results/logs/claims.log",
-    priority: 1
+    priority: 2
+    retries: 0
     localrule: True
-    params:
-        job=sweep.command,
     message:
         "Checking the claims"
     shell:
-        "exec {params.job} claims --log {log:q}"
+        DERIVE
 
 
 rule page:
     input:
-        if_stale("report"),
-        lambda wildcards: sweep.outputs(but="report"),
+        recipe("page"),
+        made_by("store", "summary", "turnover", "extrapolation", "figures", "claims"),
     output:
         "results/report.html",
     log:
         "results/logs/report.log",
+    retries: 0
     localrule: True
-    params:
-        job=sweep.command,
     message:
-        "Writing results/report.html"
+        "Writing the report"
     shell:
-        "exec {params.job} report --log {log:q}"
+        DERIVE

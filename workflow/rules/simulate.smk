@@ -1,41 +1,70 @@
 # The runs go to results/cache one by one. They are not declared as outputs, because Snakemake
-# deletes the outputs of a job that fails.
+# deletes the outputs of a job that fails. A job's output is only a marker that it has finished.
 
 
+# The missing runs, shared out by cost: cheap points share a job, and a dear one spreads over many.
 rule simulate:
     input:
-        NOW,
+        job_recipe,
     output:
-        temp(touch("results/.work/simulated/point/{point}")),
+        temp("results/.work/jobs/simulate/{job}"),
     log:
-        "results/logs/simulate/{point}.log",
-    priority: lambda wildcards: 1 + round(sweep.batch(wildcards.point).cpu_seconds)
-    threads: lambda wildcards: sweep.threads(wildcards.point)
+        "results/logs/simulate/{job}.log",
+    priority: job_priority
+    threads: job_threads
     resources:
-        mem_mb=lambda w, threads, attempt: sweep.megabytes(w.point, threads, attempt),
-        runtime=lambda w, threads, attempt: sweep.minutes(w.point, threads, attempt),
-    params:
-        job=sweep.command,
+        mem_mb=job_megabytes,
+        runtime=job_minutes,
     message:
-        "Simulating {wildcards.point}"
+        "Simulating {wildcards.job}"
     shell:
-        "exec {params.job} simulate {wildcards.point} --at-once {threads} --log {log:q}"
+        COMPUTE
 
 
-# With `scheduler`, one job feeds the cluster from every point, however few cores it has itself.
+# With `precision`: more seeds for each point, until its errors are small enough.
+rule refine:
+    input:
+        job_recipe,
+        first_seeds,
+    output:
+        temp("results/.work/jobs/refine/{job}"),
+    log:
+        "results/logs/refine/{job}.log",
+    priority: job_priority
+    threads: job_threads
+    resources:
+        mem_mb=job_megabytes,
+        runtime=job_minutes,
+    message:
+        "Adding seeds to {wildcards.job}"
+    shell:
+        COMPUTE
+
+
+# With `scheduler`: one job does both for every study, however few cores it has itself.
 rule simulate_on_cluster:
     input:
-        NOW,
+        job_recipe,
     output:
-        temp(touch("results/.work/simulated/cluster")),
+        temp("results/.work/jobs/cluster/{job}"),
     log:
-        "results/logs/simulate/cluster.log",
+        "results/logs/simulate/{job}.log",
     retries: 0
     localrule: True
-    params:
-        job=sweep.command,
-        backlog=sweep.backlog,
     message:
         "Simulating on the Dask cluster"
     shell:
-        "exec {params.job} cluster --at-once {params.backlog} --log {log:q}"
+        COMPUTE
+
+
+# The jobs differ from one invocation to the next. This rule gives the store one input that does
+# not, or Snakemake would rebuild the store just because its list of inputs had changed.
+rule runs_cached:
+    input:
+        simulations,
+    output:
+        temp(touch("results/.work/jobs/cached/{study}")),
+    priority: 3
+    localrule: True
+    message:
+        "All runs of {wildcards.study} are cached"

@@ -1,19 +1,45 @@
 """Means and standard errors. Seeds are independent, so every error is taken across them."""
 
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
-from .points import mass_beyond, points_of, spread
+from .. import theory
+from ..models import MODELS
+from ..provenance import Entries
+from ..sweep.precision import FEWEST_TO_STOP
+from .axes import seed_counts, setting
+from .masses import mass_beyond, moment
+
+#: A mean and its standard error
+Estimated = tuple[xr.DataArray, xr.DataArray]
 
 
-def estimate(samples: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """The mean over seeds and its standard error, which one seed leaves unknown (NaN)."""
-    seeds, mean = samples.sizes["seed"], samples.mean("seed", skipna=False)
-    squares = ((samples - mean) ** 2).sum("seed", skipna=False)
-    return mean, (squares / (seeds * (seeds - 1) or np.nan)) ** 0.5
+def estimate(samples: xr.DataArray) -> Estimated:
+    """The mean over seeds and its standard error, which one seed leaves unknown (NaN).
+
+    Where points have different numbers of seeds, each uses those that it has.
+    """
+    exists = samples.coords.get("exists")
+    seeds: Any = samples.sizes["seed"] if exists is None else exists.variable.sum("seed")
+
+    def total(x: xr.Variable) -> xr.Variable:
+        return (x if exists is None else x.where(exists.variable, 0)).sum("seed", skipna=False)
+
+    values = samples.variable.compute()  # a Variable's arithmetic is much quicker
+    mean = total(values) / seeds
+    with np.errstate(invalid="ignore"):
+        error = (total((values - mean) ** 2) / (seeds * (seeds - 1))) ** 0.5
+    like = (
+        samples.isel(seed=0, drop=True).drop_vars("exists", errors="ignore").drop_attrs(deep=False)
+    )
+    return like.copy(data=mean.values), like.copy(data=error.values)
 
 
-def mean_interval(runs: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+def mean_interval(runs: xr.Dataset) -> Estimated:
     """All the time over all the transactions, so that a run without any still counts."""
     rate, error = estimate(runs.transactions / runs.sampled_time)
     rate = rate.where(rate > 0)
@@ -22,43 +48,64 @@ def mean_interval(runs: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
 
 def corrected_tail_mass(runs: xr.Dataset) -> xr.DataArray:
     """The tail mass without the paper scheme's bias: the mass beyond half the widened spread."""
-    if runs.scheme == "continuous":
+    is_paper = setting(runs, "scheme") == "paper"
+    if not is_paper.any():
         return runs.tail_mass
-    masses = [mass_beyond(point, [spread(point) / 2]).values for point in points_of(runs)]
-    corrected = runs.tail_mass.copy(data=np.reshape(masses, runs.tail_mass.shape))
-    return corrected.where(runs.tail_mass > 0, 0)
+    widened = theory.effective_spread(*(setting(runs, key) for key in ("dt", "L", "sigma")))
+    corrected = mass_beyond(runs, (widened / 2).set_dims(("x", *widened.dims))).squeeze("x")
+    return runs.tail_mass.where(~is_paper | (runs.tail_mass == 0), corrected.variable)
 
 
 def mean_square(runs: xr.Dataset) -> xr.DataArray:
     """⟨r²⟩ in each run, for any model."""
     if "occupation" in runs:
         return (2 * runs.occupation * (runs.site * runs.L / (2 * runs.n_b)) ** 2).sum("site")
-    return runs.mean_square if "mean_square" in runs else _moment(runs, 2)
+    return runs.mean_square if "mean_square" in runs else moment(runs, 2)
 
 
-def _moment(runs: xr.Dataset, power: int) -> xr.DataArray:
-    return (runs.profile * runs.r**power * (runs.r_upper - runs.r_lower)).sum("r")
+#: The columns that are not simply the mean of the variable of the same name
+_ESTIMATORS: dict[str, Callable[[xr.Dataset], Estimated]] = {
+    "mean_interval": mean_interval,
+    "mean_square": lambda runs: estimate(mean_square(runs)),
+    "corrected_tail_mass": lambda runs: estimate(corrected_tail_mass(runs)),
+    "mean_r": lambda runs: estimate(moment(runs, 1)),
+}
+
+
+def estimates(runs: xr.Dataset) -> dict[str, Estimated]:
+    """Every estimated column of the summary."""
+    return {
+        name: _ESTIMATORS[name](runs) if name in _ESTIMATORS else estimate(runs[name])
+        for name in MODELS[runs.model].columns(runs.data_vars)
+    }
+
+
+def _relative_error(mean: xr.DataArray, error: xr.DataArray) -> xr.DataArray:
+    """Infinite for a quantity that has had no events, or whose seeds all agree exactly."""
+    return (error / abs(mean)).where(error > 0).fillna(math.inf)
+
+
+def relative_errors(point: xr.Dataset) -> dict[str, float]:
+    """For each column. An ensemble has one at each time, of which this is the largest."""
+    return {name: _relative_error(*x).max().item() for name, x in estimates(point).items()}
 
 
 def summarise(runs: xr.Dataset) -> xr.Dataset:
-    """Each point's estimates, each with an `_se` twin, and a note wherever one is missing."""
-    estimates = {"mean_interval": mean_interval(runs)} if "transactions" in runs else {}
-    estimates["mean_square"] = estimate(mean_square(runs))
-    if runs.model == "dealer":
-        estimates["tail_mass"] = estimate(runs.tail_mass)
-        estimates["corrected_tail_mass"] = estimate(corrected_tail_mass(runs))
-        estimates["centre_diffusion"] = estimate(runs.centre_diffusion)
-    if runs.model == "transient":
-        estimates["mean_r"] = estimate(_moment(runs, 1))
-        estimates["mean_transactions"] = estimate(runs.mean_transactions)
+    """Each point's estimates, each with an `_se` twin, and a note wherever one is missing.
 
-    summary = xr.Dataset()
-    for name, (mean, error) in estimates.items():
+    `runs` is a study from `run_study` or `open_store`, any selection from one that keeps the
+    dimension `seed`, or runs of `simulate` joined along it.
+    """
+    if "seed" not in runs.dims:
+        runs = runs.expand_dims("seed")
+    found, summary = estimates(runs), xr.Dataset()
+    for name, (mean, error) in found.items():
         summary[name], summary[f"{name}_se"] = mean, error
-    summary["seeds"] = xr.full_like(summary.mean_square, runs.sizes["seed"], int)
+    template = summary[next(iter(found))]
+    summary["seeds"] = seed_counts(runs).broadcast_like(template)
     remarks = {"one seed: the standard errors are unknown": summary.seeds == 1}
     if "transactions" in runs:
-        summary["transactions"] = runs.transactions.sum("seed")
+        summary["transactions"] = runs.transactions.sum("seed").astype(int)
         remarks["no transaction in the sampled time: the mean interval is unknown"] = (
             summary.transactions == 0
         )
@@ -66,9 +113,27 @@ def summarise(runs: xr.Dataset) -> xr.Dataset:
         remarks["t_end is too short to measure the centre's diffusion"] = (
             summary.centre_diffusion.isnull()
         )
+    if targets := runs.attrs.get("precision"):
+        summary.update(_convergence(summary, found, Entries.of(targets)))
+        remarks["the precision was not reached within max_seeds"] = ~summary.converged
+    summary = summary.transpose(*template.dims)
+    applying = {text: x.transpose(*template.dims).values for text, x in remarks.items()}
     notes = [
-        "; ".join(text for text, applies in remarks.items() if applies.values[cell])
-        for cell in np.ndindex(summary.seeds.shape)
+        "; ".join(text for text, applies in applying.items() if applies[cell])
+        for cell in np.ndindex(template.shape)
     ]
-    summary["note"] = summary.seeds.dims, np.reshape(notes, summary.seeds.shape)
-    return summary.reset_coords(drop=True)
+    summary["note"] = template.dims, np.reshape(notes, template.shape)
+    return summary.drop_vars([name for name in summary.coords if name not in summary.dims])
+
+
+def _convergence(
+    summary: xr.Dataset, found: dict[str, Estimated], targets: Mapping[str, float]
+) -> dict[str, xr.DataArray]:
+    excess = xr.zeros_like(summary.seeds, float)
+    for name, target in targets.items():
+        excess = excess.clip(min=_relative_error(*found[name]) / target)
+    needed = np.ceil(summary.seeds * excess**2).clip(min=FEWEST_TO_STOP)
+    return {
+        "converged": (excess <= 1) & (summary.seeds >= FEWEST_TO_STOP),
+        "seeds_needed": needed.where(excess < math.inf),
+    }

@@ -1,14 +1,16 @@
 """N*(x): the number of traders at which the mass beyond the depth x is largest."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from .axes import seed_counts, setting
 from .estimates import estimate
-from .points import edges_near, mass_beyond
+from .masses import mass_beyond
 
 #: What the paper reports. It is only ever shown beside our own estimate.
 PAPER_N_STAR = 7
@@ -32,30 +34,54 @@ class Peak(NamedTuple):
 
 def tail_masses(runs: xr.Dataset) -> xr.DataArray:
     """P(|r| > depth) in each run, with each depth, in units of L, moved to the nearest bin edge."""
-    x = edges_near(runs, DEPTHS * runs.L)
-    return mass_beyond(runs, x).assign_coords(x=np.round(x / runs.L, 9)).rename(x="depth")
+    bins = runs.sizes["r"]
+    edges = np.unique(np.rint((DEPTHS + 1.5) * bins / 3))
+    depths = (2 * edges - bins) * 1.5 / bins
+    masses = mass_beyond(runs, setting(runs, "L") * xr.Variable("x", depths))
+    return masses.assign_coords(x=np.round(depths, 9)).rename(x="depth")
 
 
 def turnover(runs: xr.Dataset) -> xr.Dataset:
-    """A `Peak` for each depth, and for each u unless one has been selected."""
-    masses = tail_masses(runs).transpose(..., "depth", "N", "seed")
-    grid = masses.isel(N=0, seed=0, drop=True)
-    peaks = [find_peak(masses[cell]) for cell in np.ndindex(grid.shape)]
+    """A `Peak` for each depth, and for each combination of the other keys that vary."""
+    return peaks_of(tail_masses(runs))
+
+
+def peaks_of(masses: xr.DataArray) -> xr.Dataset:
+    """The `turnover`, from `tail_masses`."""
+    masses = masses.transpose(..., "depth", "N", "seed")
+    grid = masses.isel(N=0, seed=0, drop=True).drop_vars("exists", errors="ignore")
+    peaks = [peak for cell in np.ndindex(grid.shape[:-1]) for peak in find_peaks(masses[cell])]
     columns = zip(Peak._fields, zip(*peaks, strict=True), strict=True)
     return xr.Dataset({name: grid.copy(data=np.reshape(x, grid.shape)) for name, x in columns})
 
 
 def find_peak(samples: xr.DataArray) -> Peak:
     """Where the mean of `samples`, over N and seed, is largest, and whether that means anything."""
-    N, seeds = samples.N.values, samples.sizes["seed"]
-    mean, error = (x.values for x in estimate(samples))
+    return find_peaks(samples.drop_vars("depth", errors="ignore").expand_dims("depth"))[0]
+
+
+def find_peaks(samples: xr.DataArray) -> list[Peak]:
+    """`find_peak` at each depth."""
+    samples = samples.transpose("depth", "N", "seed")
+    means, errors = (x.values for x in estimate(samples))
+    seeds = np.broadcast_to(seed_counts(samples), samples.sizes["N"])
+    resampled: Any = [None] * len(means)
+    if seeds.min() >= FEWEST_SEEDS:
+        rows = samples.values.swapaxes(0, 1)
+        resampled = _resampled_peaks([x[:, :count] for x, count in zip(rows, seeds, strict=True)])
+    return [
+        _peak(samples.N.values, int(seeds.min()), *each)
+        for each in zip(means, errors, resampled, strict=True)
+    ]
+
+
+def _peak(N: np.ndarray, seeds: int, mean: np.ndarray, error: np.ndarray, resampled: Any) -> Peak:
     if not mean.any():
         return Peak(status="unresolved: no run reached this depth")
     best = int(mean.argmax())
     if seeds < FEWEST_SEEDS:
         return Peak(largest_at=N[best], status=f"unresolved: fewer than {FEWEST_SEEDS} seeds")
 
-    resampled = _resampled_peaks(samples.transpose("N", "seed").values)
     # The bootstrap is too sure of itself with few seeds, so it is read at Student's quantile.
     quantile = special.stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)
     level = special.ndtr(-quantile * math.sqrt(seeds / (seeds - 1)))
@@ -72,19 +98,20 @@ def find_peak(samples: xr.DataArray) -> Peak:
     return Peak(N_star, N[resampled].std(), N[low], N[high], N[best], status)
 
 
-def _resampled_peaks(samples: np.ndarray) -> np.ndarray:
-    """The place of the largest mean, when each N's seeds are resampled on their own."""
-    from scipy import stats  # slow to import, and most jobs do without
+def _resampled_peaks(samples: Sequence[np.ndarray]) -> np.ndarray:
+    """At each depth, the place of the largest mean, when each N's seeds are resampled on their own.
 
-    def place(*each: np.ndarray, axis: int) -> Any:
-        return np.argmax([x.mean(axis=axis) for x in each], axis=0).astype(float)
-
-    result = stats.bootstrap(
-        tuple(samples),
-        place,
-        n_resamples=RESAMPLES,
-        batch=max(1, 2**21 // samples.size),
-        method="percentile",
-        rng=np.random.default_rng(0),
-    )
-    return np.asarray(result.bootstrap_distribution, int)
+    `samples` holds an array over depth and seed for each N. A resample is the number of times that
+    it draws each seed, so one matrix product gives its means at all depths.
+    """
+    rng, runs = np.random.default_rng(0), sum(x.shape[1] for x in samples)
+    batch, places = max(1, 2**21 // runs), []
+    for first in range(0, RESAMPLES, batch):
+        count, means = min(batch, RESAMPLES - first), []
+        for x in samples:
+            seeds = x.shape[1]
+            drawn = rng.integers(seeds, size=(count, seeds)) + seeds * np.arange(count)[:, None]
+            times = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(drawn.shape)
+            means.append(x @ times.T / seeds)
+        places.append(np.argmax(means, axis=0))
+    return np.concatenate(places, axis=1)

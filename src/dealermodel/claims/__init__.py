@@ -1,10 +1,11 @@
 """The paper's claims and our own, held against the runs. docs/claims.md states the rule."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
 import xarray as xr
 
+from ..analysis.axes import sections
 from . import approximations, equations, many_traders, two_traders
 from .verdicts import Claim, judge
 
@@ -19,12 +20,16 @@ _CLAIMS = {
 
 
 def check(studies: Mapping[str, xr.Dataset]) -> pd.DataFrame:
-    """A row for each claim and each study that can test it."""
-
-    def all_claims() -> Iterator[tuple[str, Claim]]:
-        for name, runs in studies.items():
-            for claims in _CLAIMS[runs.model]:
-                yield from ((name, claim) for claim in claims(runs))
-        yield from many_traders.scheme_claims(studies)
-
-    return judge([(study, claim) for study, claim in all_claims() if claim.tests])
+    """A row for each claim and each study that can test it, anywhere on its grid."""
+    parts = [(name, *section) for name, runs in studies.items() for section in sections(runs)]
+    found = [
+        (name, place, claim)
+        for name, place, runs in parts
+        for claims in _CLAIMS.get(runs.model, ())
+        for claim in claims(runs)
+    ]
+    merged: dict[tuple[str, str], Claim] = {}
+    for study, place, claim in [*found, *many_traders.compare_schemes(parts)]:
+        earlier = merged.get((study, claim.text), claim._replace(tests=[])).tests
+        merged[study, claim.text] = claim._replace(tests=[*earlier, *claim.at(place).tests])
+    return judge([(study, claim) for (study, _), claim in merged.items() if claim.tests])

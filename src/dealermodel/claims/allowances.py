@@ -32,7 +32,8 @@ def allowance(point: xr.Dataset) -> float:
 
 def if_active(point: xr.Dataset, samples: xr.DataArray) -> xr.DataArray:
     """Samples that rest on transactions count only if the runs had enough of them."""
-    return samples.where(point.transactions.mean() >= FEWEST_TRANSACTIONS)
+    active = point.transactions.values.mean() >= FEWEST_TRANSACTIONS
+    return samples if active else samples * math.nan
 
 
 def interval(point: xr.Dataset) -> Measured:

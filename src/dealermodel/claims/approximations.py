@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .. import theory
+from ..analysis.axes import own_seeds
 from ..analysis.estimates import mean_square
 from ..analysis.points import label, physics, points_of, time_scale
 from .allowances import allowance, barrier, distribution, if_active, interval, relative
@@ -29,7 +30,7 @@ def lattice_claims(runs: xr.Dataset) -> Iterator[Claim]:
     yield Claim("On the lattice, P(k) = (n_b − |k|)/n_b²", "derived", occupations)
     yield Claim("On the lattice, the mean interval is n_b²/λ", "derived", intervals)
 
-    finest = runs.isel(n_b=-1)
+    finest = own_seeds(runs.isel(n_b=-1))
     test = relative(
         finest, runs.L**2 / 24, across_seeds(mean_square(finest)), 1 / finest.n_b.item() ** 2
     )
@@ -54,7 +55,7 @@ def coloured_claims(runs: xr.Dataset) -> Iterator[Claim]:
 
 def _white_limit(runs: xr.Dataset) -> Equals:
     """Extend the line in √ε through the two shortest correlation times to ε = 0."""
-    near, far = runs.isel(epsilon=0), runs.isel(epsilon=1)
+    near, far = xr.align(*(own_seeds(runs.isel(epsilon=place)) for place in (0, 1)), join="inner")
     a, b = math.sqrt(near.epsilon), math.sqrt(far.epsilon)
     limit = (b * if_active(near, near.mean_interval) - a * if_active(far, far.mean_interval)) / (
         b - a

@@ -1,7 +1,7 @@
 """Claims about any number of traders, and about how the book changes with it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise, product
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 
 from .. import theory
 from ..analysis import points
+from ..analysis.axes import own_seeds, sections
 from ..analysis.estimates import corrected_tail_mass
 from ..analysis.points import label, points_of, spread
 from ..analysis.tails import PAPER_N_STAR, tail_masses
@@ -23,13 +24,14 @@ LARGE_N = 50
 
 def claims(runs: xr.Dataset) -> Iterator[Claim]:
     # The forces sum to zero, and Σr² has a closed balance, only for a harmonic potential.
-    harmonic = [x for x in points_of(runs) if x.exponent == 2 or x.u == 0]
+    everywhere = list(points_of(runs))
+    harmonic = [x for x in everywhere if x.exponent == 2 or x.u.item() == 0]
     yield Claim(
         "The sum rule: transactions and the potential undo what noise adds to Σr²",
         "derived",
         [_sum_rule(x) for x in harmonic],
     )
-    balanced = [x for x in points_of(runs) if x.exponent == 2 or x.u == 0 or x.N == 2]
+    balanced = [x for x in everywhere if x.exponent == 2 or x.u.item() == 0 or x.N == 2]
     tests = [
         Equals(
             label(x), float(theory.centre_diffusion(x.N, x.sigma)), across_seeds(x.centre_diffusion)
@@ -46,9 +48,12 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
 
 
 def _sum_rule(point: xr.Dataset) -> Equals:
-    N, rate = point.N.item(), point.transactions / point.sampled_time
-    removed = rate * spread(point) ** 2 / 2 + 2 * point.u**2 * N * point.mean_square
-    if point.u == 0:
+    N, u = point.N.item(), point.u.item()
+    rate = point.transactions.values / point.sampled_time.values
+    removed = point.mean_square.copy(
+        data=rate * spread(point) ** 2 / 2 + 2 * u**2 * N * point.mean_square.values
+    )
+    if u == 0:
         removed = if_active(point, removed)
     return relative(point, 1.0, across_seeds(removed / (point.sigma**2 * (N - 1))))
 
@@ -61,7 +66,7 @@ def _intervals(free: xr.Dataset) -> Iterator[Claim]:
     yield Claim("Without a potential, the mean interval is L²/(2σ²(N − 1))", "derived", tests)
     if free.scheme == "paper":
         # The effect is under 1 %, so it is sought where the transactions are most numerous.
-        point = free.isel(N=int(free.transactions.sum("seed").values.argmax()))
+        point = own_seeds(free.isel(N=int(free.transactions.sum("seed").values.argmax())))
         exact, measured = law(point, point.L), interval(point)
         bias = Measured(measured.value / exact - 1, measured.stderr / exact, measured.seeds)
         predicted = law(point, spread(point)) / exact - 1
@@ -76,7 +81,7 @@ def _intervals(free: xr.Dataset) -> Iterator[Claim]:
 def _falls(samples: xr.DataArray) -> list[Exceeds]:
     return [
         Exceeds(
-            f"N = {a} less N = {b}",
+            f"N = {a} minus N = {b}",
             0,
             difference(across_seeds(samples.sel(N=a)), across_seeds(samples.sel(N=b))),
         )
@@ -95,7 +100,7 @@ def _convergence(free: xr.Dataset) -> Iterator[Claim]:
         first, *middle, last = (across_seeds(x) for x in free.tail_mass)
         top = max(middle, key=lambda x: x.value)
         ends = zip(free.N.values[[0, -1]], (first, last), strict=True)
-        tests = [Exceeds(f"the peak less N = {N}", 0, difference(top, end)) for N, end in ends]
+        tests = [Exceeds(f"the peak minus N = {N}", 0, difference(top, end)) for N, end in ends]
         yield Claim(
             "Convergence is not monotonic: the mass beyond L/2 rises, then falls", "paper", tests
         )
@@ -138,7 +143,7 @@ def _tail_growth(few: xr.Dataset, many: xr.Dataset) -> Equals:
     a, b = (across_seeds(x.N * corrected_tail_mass(x)) for x in (few, many))
     predicted = float(theory.tail_growth(many.N, few.N.item()))
     bound = predicted / math.sqrt(few.N) + a.value * allowance(few) + b.value * allowance(many)
-    where = f"N = {many.N.item()} less N = {few.N.item()}"
+    where = f"N = {many.N.item()} minus N = {few.N.item()}"
     return Equals(where, predicted, difference(b, a), bound, resolution=predicted / 2)
 
 
@@ -159,7 +164,7 @@ def _turnover(free: xr.Dataset) -> Iterator[Claim]:
         top = across_seeds(0.95 * free.tail_mass.sel(N=5))
         tests = [
             Exceeds(
-                f"N = {N} less 95 % of N = 5",
+                f"N = {N} minus 95 % of N = 5",
                 0,
                 difference(across_seeds(free.tail_mass.sel(N=N)), top),
             )
@@ -173,17 +178,25 @@ def _turnover(free: xr.Dataset) -> Iterator[Claim]:
 
 
 def scheme_claims(studies: Mapping[str, xr.Dataset]) -> Iterator[tuple[str, Claim]]:
-    """Claims that compare a study under the paper's scheme with a continuous one."""
-    free = {
-        name: runs.sel(u=0)
-        for name, runs in studies.items()
+    """`compare_schemes` for whole studies."""
+    parts = [(name, *section) for name, runs in studies.items() for section in sections(runs)]
+    return ((study, claim.at(place)) for study, place, claim in compare_schemes(parts))
+
+
+def compare_schemes(
+    parts: Sequence[tuple[str, str, xr.Dataset]],
+) -> Iterator[tuple[str, str, Claim]]:
+    """Hold runs at the paper's Δt against continuous ones. A part is a study, a place, its runs."""
+    free = [
+        (name, place, runs.sel(u=0))
+        for name, place, runs in parts
         if runs.model == "dealer" and 0 in runs.u
-    }
-    for (name, paper), (other, continuous) in product(free.items(), repeat=2):
-        if (paper.scheme, continuous.scheme) != ("paper", "continuous") or paper.attrs[
-            "dt"
-        ] != "auto":
-            continue
+    ]
+    biased = [x for x in free if x[2].scheme == "paper" and x[2].attrs["dt"] == "auto"]
+    # Of each study's continuous runs, those with the shortest step stand for the limit.
+    longest_first = sorted(free, key=lambda x: -x[2]["dt"].max() / points.time_scale(x[2]))
+    limits = {name: runs for name, _, runs in longest_first if runs.scheme == "continuous"}
+    for (name, place, paper), (other, continuous) in product(biased, limits.items()):
         tests = []
         for N in sorted(set(paper.N.values) & set(continuous.N.values) & set(range(3, 9))):
             a, b = (across_seeds(runs.tail_mass.sel(N=N)) for runs in (paper, continuous))
@@ -193,4 +206,4 @@ def scheme_claims(studies: Mapping[str, xr.Dataset]) -> Iterator[tuple[str, Clai
                 # "2 to 4 %" is what rounds to it: 3 ± 1.5 %. To agree, it must be told from zero.
                 tests.append(Equals(f"N = {N}", 0.03, excess, allowance=0.015, resolution=0.03))
         text = "At the paper's Δt the tail mass is 2 to 4 % too large for N = 3 to 8"
-        yield f"{name}, {other}", Claim(text, "derived", tests)
+        yield name if name == other else f"{name}, {other}", place, Claim(text, "derived", tests)

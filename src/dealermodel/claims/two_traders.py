@@ -76,7 +76,7 @@ def _thinned(point: xr.Dataset) -> Exceeds:
     x = 0.4 * point.L
     tent = (1 - 2 * x / spread(point)) ** 2
     shortfall = across_seeds(tent - points.mass_beyond(point, [x]).squeeze("x"))
-    return Exceeds(f"{label(point)}: the tent's P(|r| > {x:g}) less this one's", 0, shortfall)
+    return Exceeds(f"{label(point)}: the tent's P(|r| > {x:g}) minus this one's", 0, shortfall)
 
 
 def _window(point: xr.Dataset) -> float:

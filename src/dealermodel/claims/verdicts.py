@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import special
 
-from ..analysis.estimates import estimate
 from ..analysis.tails import FEWEST_SEEDS, find_peak
 
 #: The chance that noise alone makes any row of the whole table say `differs`.
@@ -44,6 +43,13 @@ class Claim(NamedTuple):
     source: str
     tests: Sequence[Test]
 
+    def at(self, place: str) -> "Claim":
+        """The same claim, with each of its tests said to be at this place of a study's grid."""
+        tests: list[Any] = [*self.tests]
+        if place:
+            tests = [replace(test, where=f"{place}, {test.where}") for test in tests]
+        return self._replace(tests=tests)
+
 
 class Measured(NamedTuple):
     """A number from runs. With `seeds` None it comes from a solver, and has no noise."""
@@ -63,8 +69,12 @@ class Measured(NamedTuple):
 
 
 def across_seeds(samples: xr.DataArray) -> Measured:
-    mean, error = estimate(samples)
-    return Measured(mean.item(), error.item(), samples.sizes["seed"])
+    """Like `estimate`, for a single number. Claims ask for thousands, so this avoids xarray."""
+    values = samples.values.reshape(samples.sizes["seed"])
+    if "exists" in samples.coords:
+        values = values[samples.coords["exists"].values]
+    error = values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+    return Measured(float(values.mean()), float(error), len(values))
 
 
 def difference(a: Measured, b: Measured) -> Measured:

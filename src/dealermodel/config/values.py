@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal, InvalidOperation
+from itertools import chain
 from typing import Any
 
 from ..errors import ConfigError
@@ -11,6 +12,7 @@ from ..errors import ConfigError
 Reader = Callable[[Any], Any]
 
 LONGEST_RANGE = 2_000_000
+_LONGEST_NUMBER = 1000
 _RANGE_FORMS = "write 2..20, {from: 0, to: 2, count: 5} or {from: 0, to: 2, step: 0.5}"
 
 
@@ -19,20 +21,23 @@ def number(value: Any) -> Decimal:
     if isinstance(value, list | tuple) and len(value) == 1:
         value = value[0]
     if isinstance(value, list | tuple | Mapping):
-        raise ValueError("must be a single number; to compare several, make a study for each")
+        raise ValueError("must be a single number")
     if getattr(value, "shape", None) == ():
         value = value.item()
     text = str(value).strip().replace("\N{MINUS SIGN}", "-")
+    if len(text) > _LONGEST_NUMBER:
+        raise ValueError(f"must be a number of at most {_LONGEST_NUMBER} characters")
     if re.fullmatch(r"[-+]?[\d.]*\d,\d[\d.,]*([eE][-+]?\d+)?", text):
         grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text)
-        readings = [text.replace(",", ".")] + [text.replace(",", "")] * bool(grouped)
-        raise ValueError(f"has a comma; write {' or '.join(readings)}")
+        other_reading = f" or {text.replace(',', '')}" if grouped else ""
+        raise ValueError(f"has a comma; write {text.replace(',', '.')}{other_reading}")
     if re.fullmatch(r"[-+]?\.?(s?nan\d*|inf|infinity)", text.lower()):
         raise ValueError("must be a finite number")
     try:
         return Decimal(text)
     except InvalidOperation:
-        advice = f"; for a range, {_RANGE_FORMS}" * bool(re.fullmatch(r"\d+ *(-|to) *\d+", text))
+        like_a_range = re.fullmatch(r"\d+ *(-|to) *\d+", text)
+        advice = f"; for a range, {_RANGE_FORMS}" if like_a_range else ""
         raise ValueError(f"must be a number, such as 2, 0.5 or 1e-4{advice}") from None
 
 
@@ -49,7 +54,7 @@ def real(low: float, high: float) -> Reader:
 
 def whole(low: int, high: int) -> Reader:
     def read(value: Any) -> int:
-        x = number(value)
+        x = value if type(value) is int else number(value)
         _check_bounds(x, low, high)
         if x != int(x):
             raise ValueError(f"must be a whole number, such as {int(x)}")
@@ -79,34 +84,54 @@ def or_auto(reader: Reader) -> Reader:
     return lambda value: "auto" if str(value).strip().lower() == "auto" else reader(value)
 
 
-def several(reader: Reader) -> Reader:
+def several(reader: Reader, most: int = LONGEST_RANGE) -> Reader:
     """A value, a range, or a list of both, as a sorted tuple without repeats."""
 
     def read(value: Any) -> tuple[Any, ...]:
-        if hasattr(value, "tolist"):
-            value = value.tolist()
+        value = _from_array(value)
+        spans = [_expand(x) for x in (value if isinstance(value, list | tuple) else [value])]
+        if sum(count for count, _ in spans) > most:  # before any time is spent on them
+            raise ValueError(f"must hold at most {most} values")
         values = set()
-        for item in value if isinstance(value, list | tuple | range) else [value]:
-            for x in _expand(item):
-                try:
-                    values.add(reader(x))
-                except ValueError as error:
-                    raise ValueError(error if x is value else f"{x} {error}") from None
+        for x in chain.from_iterable(span for _, span in spans):
+            try:
+                values.add(reader(x))
+            except ValueError as error:
+                raise ValueError(error if x is value else f"{shown(x)} {error}") from None
         if not values:
             raise ValueError("is an empty list; give at least one value")
-        return tuple(sorted(values))
+        return tuple(sorted(values, key=lambda x: (isinstance(x, str), x)))
 
     return read
 
 
+def _from_array(value: Any) -> Any:
+    """The values of a NumPy, pandas or xarray object, as a list or a single number."""
+    return value.__array__().tolist() if hasattr(value, "__array__") else value
+
+
+def is_nothing(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.lower() in ("", "none", "null", "~"))
+
+
 def is_range(value: Any) -> bool:
-    return isinstance(value, Mapping) or (isinstance(value, str) and ".." in value)
+    return isinstance(value, Mapping | range) or (isinstance(value, str) and ".." in value)
 
 
-def _expand(item: Any) -> Iterable[Any]:
-    """Both ends of a range belong to it. Decimal arithmetic makes 3 steps of 0.1 exactly 0.3."""
+def is_several(value: Any) -> bool:
+    """Whether a value is written as a list or a range, however many numbers that holds."""
+    return isinstance(_from_array(value), list | tuple) or is_range(value)
+
+
+def _expand(item: Any) -> tuple[int, Iterable[Any]]:
+    """How many values an item stands for, and the values, which are not made until they are used.
+
+    Both ends of a range belong to it. Decimal arithmetic makes 3 steps of 0.1 exactly 0.3.
+    """
     if not is_range(item):
-        return [item]
+        return 1, [item]
+    if isinstance(item, range):
+        return len(item[: LONGEST_RANGE + 1]), item
     if isinstance(item, str):
         if not (ends := re.fullmatch(r"(-?\d+) *\.\. *(-?\d+)", item.strip())):
             raise ValueError(f"is not a range of whole numbers; {_RANGE_FORMS}")
@@ -123,7 +148,8 @@ def _expand(item: Any) -> Iterable[Any]:
         raise ValueError(f"must hold at most {LONGEST_RANGE} values")
     if steps != int(steps):
         raise ValueError(f"does not reach {last} in steps of {step}; {_RANGE_FORMS}")
-    return (first + (last - first) * k / (steps or 1) for k in range(int(steps) + 1))
+    count = int(steps) + 1
+    return count, (first + (last - first) * k / (steps or 1) for k in range(count))
 
 
 def read(where: str, reader: Reader, value: Any) -> Any:
@@ -131,18 +157,30 @@ def read(where: str, reader: Reader, value: Any) -> Any:
     try:
         return reader(value)
     except ValueError as error:
-        shown = str(value).replace("'", "") or "(nothing)"
-        raise ConfigError(f"{where} = {shown[:60]}{'…' * (len(shown) > 60)}: {error}") from None
+        raise ConfigError(f"{where} = {shown(value)}: {error}") from None
+
+
+def shown(value: Any) -> str:
+    """A value as a message quotes it."""
+    text = " ".join(str(value).replace("'", "").split()) or "(nothing)"
+    return f"{text[:60]}…" if len(text) > 60 else text
+
+
+def spelled(keys: Mapping[str, Any]) -> str:
+    """Keys and their values, as in "N = 7, scheme = paper"."""
+    return ", ".join(
+        f"{key} = {x:.12g}" if isinstance(x, float) else f"{key} = {x}" for key, x in keys.items()
+    )
 
 
 def refuse_unknown(given: Mapping[str, Any], known: Iterable[str], prefix: str = "") -> None:
     names = {name.lower(): name for name in known}
     for key in given:
         if key not in names.values():
-            nearest = difflib.get_close_matches(str(key).lower(), names, n=1, cutoff=0.5)
+            nearest = difflib.get_close_matches(shown(key).lower(), names, n=1, cutoff=0.5)
             fix = (
                 f"did you mean {names[nearest[0]]}?"
                 if nearest
                 else f"use {', '.join(names.values())}"
             )
-            raise ConfigError(f"{prefix}{key} = {str(given[key])[:40]}: unknown key; {fix}")
+            raise ConfigError(f"{prefix}{shown(key)} = {shown(given[key])}: unknown key; {fix}")

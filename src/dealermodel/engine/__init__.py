@@ -4,71 +4,84 @@ Each engine is a module with a function ``run(seed, checkpoint, **numbers)``. Th
 none of them, so a sweep can be planned without loading numba.
 """
 
-import hashlib
 import importlib
 from collections.abc import Callable, Iterator
 from functools import cache
-from pathlib import Path
 from types import ModuleType
+from typing import Any
 
-#: Called between slices of a run; it stops the run by raising.
+import numpy as np
+
+from .. import lazy
+from .releases import RELEASED, Arguments, Correction
+from .source import meaning_hash, read_sources, text_hash
+
+__getattr__ = lazy.attributes(__name__)
+
+#: Called between slices of a run; it may save the run's state, or stop the run by raising.
 Checkpoint = Callable[[], None]
 
 #: Intervals are binned by their logarithm, with L²/σ² in the middle. The outer bins are open.
 INTERVAL_BINS, INTERVALS_PER_DECADE = 400, 20
 
-#: The files that only some engines use. Every file not named here counts for all of them.
-_OWN_FILES = {
-    "direct": {"direct"},
-    "leaping": {"leaping", "pair", "tree"},
-    "transient": {"transient", "direct"},
-    "lattice": {"lattice"},
-    "coloured": {"coloured"},
-}
-
-
-def _read_sources() -> dict[str, bytes]:
-    folder = Path(__file__).parent
-    return {
-        file.relative_to(folder).with_suffix("").as_posix(): file.read_bytes().replace(
-            b"\r\n", b"\n"
-        )
-        for file in sorted(folder.rglob("[!.]*.py"))
-    }
-
-
 # Read once: a long-lived worker must answer for the code it runs, not for what is on disk now.
-_SOURCES = _read_sources()
+_SOURCES = read_sources()
 
 
 @cache
-def fingerprint(name: str | None = None) -> str:
-    """A hash of the source of one engine, or of all of them."""
-    foreign = set().union(*_OWN_FILES.values()) - _OWN_FILES[name] if name else set()
-    digest = hashlib.sha256()
-    for stem, source in _SOURCES.items():
-        if stem not in foreign:
-            digest.update(stem.encode() + b"\0" + source + b"\0")
-    return digest.hexdigest()[:12]
+def source_hash(name: str) -> str:
+    """A hash of the code that an engine runs."""
+    return meaning_hash(_SOURCES, name)
+
+
+def is_edited(name: str) -> bool:
+    """Whether an engine that we released has been changed in what it computes."""
+    return name in RELEASED and RELEASED[name].source != source_hash(name)
+
+
+def fingerprints(name: str, arguments: Arguments | None) -> list[tuple[str, Correction | None]]:
+    """The fingerprints of a run: those that corrections have retired, and then the present one."""
+    if name in RELEASED and not is_edited(name):
+        return RELEASED[name].fingerprints(arguments)
+    return [(source_hash(name), None)]
+
+
+def fingerprint(name: str | None = None, arguments: Arguments | None = None) -> str:
+    """What an engine's runs are cached under. Without a name, a hash of all engines' text."""
+    return fingerprints(name, arguments)[-1][0] if name else text_hash(_SOURCES)
 
 
 @cache
 def load(name: str) -> ModuleType:
     """Import an engine, making sure that it is the code that `fingerprint` describes."""
     module = importlib.import_module(f"{__name__}.{name}")
-    if _read_sources() != _SOURCES:
+    if (now := read_sources()) != _SOURCES and meaning_hash(now, name) != source_hash(name):
         raise RuntimeError("the engine's code was edited after this process started; restart it")
     return module
 
 
+def track(checkpoint: Checkpoint, state: tuple[Any, ...], share_done: Callable[[], float]) -> None:
+    """Name the arrays and records that hold all of a run's state between two checkpoints.
+
+    A checkpoint that has a saved state writes it into them, and the run goes on from there.
+    """
+    if hasattr(checkpoint, "track"):
+        checkpoint.track(state, share_done)
+
+
 def slices(
-    warm_up: int, steps: int, length: int, checkpoint: Checkpoint
+    warm_up: int, steps: int, length: int, checkpoint: Checkpoint, state: tuple[Any, ...] = ()
 ) -> Iterator[tuple[int, int]]:
     """Cut the steps from ``-warm_up`` to ``steps`` into spans, none of which straddles zero.
 
-    Compiled code cannot be interrupted, so a run returns to Python after each span.
+    Compiled code cannot be interrupted, so a run returns to Python after each span. A run that
+    gives its `state` can be resumed, and then gets the spans that are left.
     """
+    reached = np.array(-warm_up)
+    if state:
+        track(checkpoint, (reached, *state), lambda: (int(reached) + warm_up) / (warm_up + steps))
     for begin, end in ((-warm_up, 0), (0, steps)):
-        for first in range(begin, end, length):
+        for first in range(max(begin, int(reached)), end, length):
+            reached[...] = first
             checkpoint()
             yield first, min(first + length, end)

@@ -63,7 +63,7 @@ def run(
     noise = Noise(math.sqrt(s2 * dt), math.exp(-dt / epsilon), shared, own, u**2 * dt)
     stream, tally = new_stream(seed, 2), new_tally(1, L, sigma, dt, warm_up, bins, 0)
     r, v = np.zeros(1), np.zeros(1)
-    for first, last in slices(warm_up, steps, 2**21, checkpoint):
+    for first, last in slices(warm_up, steps, 2**21, checkpoint, (stream, tally, r, v)):
         advance(noise, stream, tally, r, v, first, last)
     untracked = ("trade_time", "trade_price", "centre_diffusion", "tail_mass")
     return {name: x for name, x in results(tally, 1, steps).items() if name not in untracked}

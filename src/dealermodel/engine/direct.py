@@ -73,7 +73,7 @@ def run(
     step, stream = new_step(L, sigma, dt=dt, **dynamics), new_stream(seed, N)
     tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades)
     r, z = np.zeros(N), np.zeros(N)
-    for first, last in slices(warm_up, steps, 1 + 2**21 // N, checkpoint):
+    for first, last in slices(warm_up, steps, 1 + 2**21 // N, checkpoint, (stream, tally, r)):
         advance(step, stream, tally, r, z, first, last)
     return results(tally, N, steps)
 

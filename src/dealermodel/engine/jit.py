@@ -1,9 +1,6 @@
 """How kernels are compiled, in one place."""
 
-import os
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,9 +8,8 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
-from platformdirs import user_cache_path
 
-from . import fingerprint
+from .compiled import keep_on_disk
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -24,6 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     # Kernels never allocate, so they need not count references to the arrays they pass around.
+    # The option is private to numba: tests/test_host.py fails if it stops having this effect.
     "_nrt": False,
     # Enough to vectorise min and max. Nothing may be reordered or fused, because a result must
     # not depend on the vector width of the machine that computed it.
@@ -43,20 +40,8 @@ def view(function: F) -> F:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk.
-
-    Numba notices edits only to the file that defines a cached function, and would keep running
-    old code inlined from other files. So each version of the engine gets a cache of its own.
-    """
-    folder = _writable_cache()
-    config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        return cast(
-            F, numba.njit(nogil=True, cache=bool(folder), forceinline=False, **_OPTIONS)(function)
-        )
-    finally:
-        config.CACHE_DIR = before
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    return cast(F, keep_on_disk(numba.njit(nogil=True, forceinline=False, **_OPTIONS)(function)))
 
 
 def _keep_out_of_line(typing_context: Any) -> Any:
@@ -87,17 +72,6 @@ def _instruction(name: str, kind: Any) -> Any:
 # Unlike Python's min and max, these are vectorised when a loop reduces over them.
 lesser: Callable[[float, float], float] = _instruction("llvm.minnum", numba.float64)
 greater: Callable[[float, float], float] = _instruction("llvm.maxnum", numba.float64)
-
-
-def _writable_cache() -> Path | None:
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dealermodel")
-    folder = Path(root, fingerprint())
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
 
 
 def record(**fields: float) -> Record:

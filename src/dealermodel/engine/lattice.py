@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from . import Checkpoint
+from . import Checkpoint, track
 from .jit import Floats, Record, kernel, record
 from .normals import Stream, exponential, new_stream, normal
 
@@ -35,6 +35,7 @@ def run(
 ) -> dict[str, Any]:
     stream, dwell = new_stream(seed, 2), np.zeros(n_b)
     walker = record(site=0, time=-t_init, trades=0)
+    track(checkpoint, (stream, walker, dwell), lambda: (walker.time + t_init) / (t_init + t_end))
     while walker.time < t_end:
         checkpoint()
         advance(stream, walker, dwell, rate, t_end)

@@ -148,7 +148,8 @@ def run(
     step, leap = new_step(L, sigma, u, dt=dt, **dynamics), leap_steps(N, u, L, sigma, dt)
     tree, frame, stream = new_tree(N, leap), new_frame(step, leap), new_stream(seed, N)
     tally, r = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades), np.zeros(N)
-    for first, last in slices(warm_up, steps, leap * (1 + 2**20 // N), checkpoint):
+    length = leap * (1 + 2**20 // N)
+    for first, last in slices(warm_up, steps, length, checkpoint, (stream, tally, r)):
         rest = (last - first) % leap
         advance(tree, frame, stream, tally, r, step.free_kick, leap, first, last - rest)
         if rest:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from . import Checkpoint, slices
+from . import Checkpoint, track
 from .direct import take_step
-from .jit import Floats, kernel
+from .jit import Floats, kernel, record
 from .normals import Stream, new_stream
 from .rules import Step, new_step
 
@@ -35,14 +35,20 @@ def run(
     step, stream = new_step(**dynamics), new_stream(seed, 2)
     books, z = np.tile([start, -start], (markets, 1)), np.zeros(2)
     edges = np.r_[-np.inf, np.linspace(-1.5 * step.L, 1.5 * step.L, bins + 1), np.inf]
-    mass, trades, total = [], [], 0
-    for steps in np.diff([0, *stops]):
-        for first, last in slices(0, int(steps), 1 + 2**20 // markets, checkpoint):
-            total += advance(step, stream, books, z, last - first)
-        mass.append(np.histogram(books[:, 0], edges)[0] / markets)
-        trades.append(total / markets)
+    mass, trades = np.zeros((len(stops), bins + 2)), np.zeros(len(stops))
+    done = record(steps=0, looks=0, trades=0)
+    track(checkpoint, (stream, books, mass, trades, done), lambda: done.steps / stops[-1])
+    while done.looks < len(stops):
+        checkpoint()
+        steps = int(min(stops[done.looks] - done.steps, 1 + 2**20 // markets))
+        done.trades += advance(step, stream, books, z, steps)
+        done.steps += steps
+        if done.steps == stops[done.looks]:
+            mass[done.looks] = np.histogram(books[:, 0], edges)[0] / markets
+            trades[done.looks] = done.trades / markets
+            done.looks += 1
     return {
-        "mass": np.array(mass),
-        "mean_transactions": np.array(trades),
+        "mass": mass,
+        "mean_transactions": trades,
         "elapsed": np.array(stops) * dynamics["dt"],
     }

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from .. import theory
 from ..analysis import points
+from ..analysis.axes import own_seeds
 from ..analysis.estimates import mean_interval
 from . import style
 from .style import TAU_LABEL
@@ -26,7 +27,7 @@ def intervals(runs: xr.Dataset) -> Figure:
         (_against_N if axis == "N" else _against_u)(ax, runs)
         ax.set_ylabel(TAU_LABEL)
     for ax in axes:
-        if not runs.transactions.any():
+        if not runs.transactions.sum():
             style.say(ax, "No transaction in the sampled time")
     if varied:
         style.name_panels(axes, "Distribution", *(f"Mean against ${axis}$" for axis in varied))
@@ -34,7 +35,8 @@ def intervals(runs: xr.Dataset) -> Figure:
 
 
 def _distribution(ax: Axes, runs: xr.Dataset) -> None:
-    active = [point for point in points.points_of(runs) if point.transactions.all()]
+    cells = np.argwhere((runs.transactions != 0).all("seed").transpose("N", "u").values)
+    active = [own_seeds(runs.isel(N=N, u=u)) for N, u in style.a_few(cells, 4)]
     for point, look in style.styled(active, 4):
         tau = mean_interval(point)[0].item()
         longer = points.survival(point)[:, 1::MERGED]
@@ -54,7 +56,7 @@ def _distribution(ax: Axes, runs: xr.Dataset) -> None:
             ax.plot(fine / tau, exact, color=look["color"], lw=0.8)
     if ax.containers and active[0].N == 2:
         style.key(ax, "exact, $N = 2$", lw=0.8)
-    if runs.transactions.any() and not ax.containers:
+    if runs.transactions.sum() and not ax.containers:
         style.say(ax, "Too few transactions or steps")
     ax.set(
         xscale="log",
@@ -71,7 +73,8 @@ def _against_N(ax: Axes, runs: xr.Dataset) -> None:
         style.dots(ax, runs.N, *mean_interval(at_u), label=f"$u = {u:g}$", markersize=4, **look)
         if u == 0:
             N = np.geomspace(runs.N[0].item(), runs.N[-1].item(), 100)
-            L = np.interp(N, runs.N, [points.spread(point) for point in points.points_of(at_u)])
+            known = at_u.sel(N=style.a_few(runs.N.values, 25))
+            L = np.interp(N, known.N, [points.spread(x) for x in points.points_of(known)])
             law = L**2 * theory.sum_rule_interval(N, L=1, sigma=runs.sigma)
             ax.plot(N, law, color=look["color"], lw=0.8, label=r"$L^2/(2\sigma^2(N - 1))$")
     style.count_axis(ax, runs.N)

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from .. import theory
 from ..analysis import points
-from ..simulation import sample_path
+from ..analysis.axes import own_seeds
+from ..runs.simulation import sample_path
 from . import style
 from .style import COLOURS, THEORY
 
@@ -19,7 +20,7 @@ PATH_MOST_TRADERS, PATH_MOST_STEPS = 10, 2e6
 def book_and_path(point: xr.Dataset) -> Figure:
     with_path = point.N.item() <= PATH_MOST_TRADERS
     layout: style.Look = {"width_ratios": (1, 1.6)} if with_path else {}
-    figure, axes = style.panels(point, 1, 1 + with_path, height=3.1, **layout)
+    figure, axes = style.panels(point, 1, 2 if with_path else 1, height=3.1, **layout)
     _order_book(axes[0], point)
     if with_path:
         _path(axes[1], point)
@@ -101,7 +102,7 @@ def _diffusion(ax: Axes, runs: xr.Dataset) -> None:
 
 
 def _price_changes(ax: Axes, runs: xr.Dataset) -> None:
-    point = runs.sel(N=2, u=0)
+    point = own_seeds(runs.sel(N=2, u=0))
     edges, x = np.linspace(-2.5, 2.5, 51) * runs.L, np.linspace(-2.5, 2.5, 401) * runs.L
     ax.set_yscale("log")
     ax.plot(

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import theory
-from ..analysis import estimate, points, turnover
+from ..analysis import points, turnover
+from ..analysis.masses import pooled
 from . import style
 from .style import PHI_LABEL, R_LABEL, REFERENCE, THEORY
 
@@ -47,7 +48,8 @@ def _split_at_turnover(runs: xr.Dataset) -> list[tuple[str, np.ndarray]]:
 
 def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset) -> None:
     L, free = runs.L, bool(runs.u == 0)
-    reached = np.abs(runs.r.values[runs.profile.any(("N", "seed"))])
+    mean = pooled(runs)
+    reached = np.abs(runs.r.values[mean.profile.any("N")])
     far = min(max(1.03 * reached.max(initial=0), 0.52 * L), 1.5 * L)
     near = (
         max(0.5 * L - 0.4 * (far - 0.5 * L) - 0.01 * L, 0)
@@ -87,9 +89,7 @@ def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset) -> None:
     if with_formula:
         style.key(whole, f"NLO, $N = {', '.join(map(str, with_formula))}$", lw=0.7)
 
-    seen = estimate(points.density_between(runs, tail_edges, folded=True))[0].sel(
-        x=slice(near, None)
-    )
+    seen = points.density_between(mean, tail_edges, folded=True).sel(x=slice(near, None))
     if (seen > 0).any():
         tail.set_ylim(seen.where(seen > 0).min().item() / 3, 2 * seen.max().item())
     for curve, look in curves:
@@ -97,7 +97,7 @@ def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset) -> None:
         tail.plot(r, np.maximum(curve, 1e-300), scaley=False, **look)
     whole.set(xlim=(-0.8 * L, 0.8 * L), xlabel=R_LABEL, ylabel=PHI_LABEL)
     tail.set(xlim=(near, far), xlabel="$|r|$ [price]", ylabel=PHI_LABEL)
-    style.legend(whole, 0.12 * bool(with_formula), loc="upper left")
+    style.legend(whole, 0.12 if with_formula else 0, loc="upper left")
 
 
 def against_u(runs: xr.Dataset) -> Figure:
@@ -106,7 +106,7 @@ def against_u(runs: xr.Dataset) -> Figure:
     layout = (
         {"height_ratios": (2.4, 1), "sharex": True, "height": 4.6} if exact else {"height": 3.4}
     )
-    figure, axes = style.panels(runs, 1 + exact, 1, **layout)
+    figure, axes = style.panels(runs, 2 if exact else 1, 1, **layout)
     edges = points.edges_near(
         runs, np.linspace(-1, 1, 41 if exact else 61) * L * (0.5 if exact else 0.75)
     )

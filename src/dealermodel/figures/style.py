@@ -1,18 +1,27 @@
 """What all figures share: data are points with error bars, and theory is lines."""
 
+import io
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from itertools import cycle
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from ..analysis import estimate
+from ..analysis.axes import seed_counts
+from ..models import KEYS, MODELS
+from . import catalogue
 
 #: Keyword arguments for Matplotlib
 Look = dict[str, Any]
@@ -49,32 +58,80 @@ PHI_LABEL = r"$\phi(r)$ [1/price]"
 TAU_LABEL = r"$\langle\tau\rangle$ [time]"
 
 
+def our_style() -> AbstractContextManager[None]:
+    """Matplotlib's defaults with ours over them, whatever the user's matplotlibrc says."""
+    return matplotlib.style.context(STYLE, after_reset=True)
+
+
 def panels(
     runs: xr.Dataset, rows: int, columns: int, *, shows_runs: bool = True, **layout: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a page, or as a column if it has one, headed by the runs' parameters."""
     size = (7.2 if columns > 1 else 4.6, layout.pop("height", 0.3 + 2.7 * rows))
     figure = Figure(size, layout="constrained")
-    figure.suptitle(", ".join(_parameters(runs) + [_sample(runs)] * shows_runs), color="0.3")
+    heading = [*_parameters(runs), _sample(runs)] if shows_runs else _parameters(runs)
+    figure.suptitle(_wrapped(heading, round(17 * size[0])), color="0.3")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
 
 
+def _wrapped(parts: Sequence[str], width: int) -> str:
+    lines = [parts[0]]
+    for part in parts[1:]:
+        if len(re.sub(r"\\[a-zA-Z]+|[${}_]", "", lines[-1] + part)) > width:
+            lines.append(part)
+        else:
+            lines[-1] += f", {part}"
+    return ",\n".join(lines)
+
+
+def key_symbol(key: str) -> str:
+    return f"${KEYS[key].symbol}$" if KEYS[key].symbol else key
+
+
+def key_units(runs: xr.Dataset, key: str) -> str:
+    if key == "u":
+        harmonic = "exponent" not in runs.dims and runs.attrs.get("exponent", 2) == 2
+        return "time^(-1/2)" if harmonic else "(price^(2-p)/time)^(1/2)"
+    return KEYS[key].units
+
+
+def key_equals(key: str, value: Any) -> str:
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, str):
+        return f"{value} {key}"
+    return f"{key_symbol(key)} = {value:g}"
+
+
+def labelled(name: str, units: str) -> str:
+    """An axis label, with the powers in its units raised."""
+    raised = re.sub(r"\^\(?((?<=\()[^)]*|\d+)\)?", r"$^{\1}$", units)
+    return name if units == "1" else f"{name} [{raised}]"
+
+
 def _parameters(runs: xr.Dataset) -> list[str]:
-    parts = [
-        f"${x} = {runs[x].item():g}$" for x in ("N", "u") if x in runs.coords and runs[x].size == 1
-    ]
-    parts += [f"$L = {runs.L:g}$", rf"$\sigma = {runs.sigma:g}$"]
-    if runs.attrs.get("exponent", 2) != 2:
-        parts.append(f"$p = {runs.exponent:g}$")
-    if "scheme" in runs.attrs:
-        parts.append(f"{runs.scheme} scheme")
+    """The keys that all the runs share: the main ones, and any other that has been set."""
+    model = MODELS[runs.model]
+    parts = [key_equals(x, runs[x]) for x in model.axes if x in runs.coords and runs[x].size == 1]
+    for name, declared in model.declared().items():
+        if name in runs.attrs and name not in (*model.axes, "t_end", "markets") and declared.sweeps:
+            is_set = runs.attrs[name] != model.model_fields[name].default
+            if is_set or name in ("L", "sigma", "scheme"):
+                parts.append(key_equals(name, runs.attrs[name]))
+    if "time" in runs.coords and runs.time.size == 1:
+        parts.append(f"$t$ = {runs.time.item():g}")
     return parts
 
 
 def _sample(runs: xr.Dataset) -> str:
-    seeds = runs.sizes["seed"]
-    size = f"{runs.markets} markets" if "markets" in runs.attrs else f"time {runs.t_end:g}"
-    return f"{seeds} seeds of {size}" if seeds > 1 else f"one seed of {size} (errors unknown)"
+    fewest, most = seed_counts(runs).min().item(), seed_counts(runs).max().item()
+    size = ""
+    if "markets" in runs.attrs:
+        size = f" of {runs.markets} markets"
+    elif "t_end" in runs.attrs:
+        size = f" of time {runs.t_end:g}"
+    if most == 1:
+        return f"one seed{size} (errors unknown)"
+    return f"{most} seeds{size}" if fewest == most else f"{fewest} to {most} seeds{size}"
 
 
 def name_panels(axes: Sequence[Axes], *titles: str) -> None:
@@ -84,16 +141,18 @@ def name_panels(axes: Sequence[Axes], *titles: str) -> None:
 
 def a_few(values: Sequence[Any] | np.ndarray, most: int = len(COLOURS)) -> list[Any]:
     """At most `most` of the values, evenly spaced, with the first and the last."""
-    return [
-        values[i]
-        for i in np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)
-    ]
+    return catalogue.a_few(values, most)
 
 
 def styled(
     values: Sequence[Any] | np.ndarray, most: int = len(COLOURS)
 ) -> Iterator[tuple[Any, Look]]:
-    for value, colour, marker in zip(a_few(values, most), COLOURS, MARKERS, strict=False):
+    """`a_few` values, each with a look. Names get distinct colours; all else goes dark to light."""
+    shown = a_few(values, most)
+    colours: Any = COLOURS
+    if len(shown) > 2 and not isinstance(shown[0], str):
+        colours = map(to_hex, mpl.colormaps["viridis"](np.linspace(0, 0.85, len(shown))))
+    for value, colour, marker in zip(shown, colours, cycle(MARKERS), strict=False):
         yield value, {"color": colour, "marker": marker}
 
 
@@ -125,17 +184,19 @@ def legend(ax: Axes, headroom: float = 0.0, **options: Any) -> None:
         ax.legend(**options)
 
 
-def count_axis(ax: Axes, values: Any, label: str = "$N$") -> None:
-    """An x axis for whole numbers: logarithmic if they span a wide range."""
-    ax.set_xlabel(label)
-    span = float(np.max(values) / np.min(values))
-    if span > 6:
-        ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 60 else (1,)))
-        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
+def count_axis(
+    ax: Axes, values: Any, label: str = "$N$", side: str = "x", logarithmic: bool | None = None
+) -> None:
+    """An axis for whole numbers: by default logarithmic if they span a wide range."""
+    axis, span = getattr(ax, f"{side}axis"), float(np.max(values) / np.min(values))
+    axis.set_label_text(label)
+    if span > 6 if logarithmic is None else logarithmic:
+        ax.set(**{f"{side}scale": "log"})
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 60 else (1,)))
+        axis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
+        axis.set_minor_formatter(NullFormatter())
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
 def say(ax: Axes, message: str) -> None:
@@ -143,9 +204,24 @@ def say(ax: Axes, message: str) -> None:
     ax.text(0.5, 0.5, message, ha="center", va="center", color="0.35", transform=ax.transAxes)
 
 
-def save(figure: Figure, stem: Path) -> None:
-    """Write a PNG and a PDF. Neither holds a date, so equal figures are equal files."""
-    with mpl.rc_context(STYLE):
-        figure.savefig(f"{stem}.png", dpi=200)
-        figure.set_layout_engine("none")  # it is laid out now, and that is half of the time
-        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+def save(figure: Figure, stem: str | Path) -> None:
+    """Write `stem`.png and `stem`.pdf."""
+    stem = Path(stem).expanduser()
+    save_as(figure, Path(f"{stem}.png"), Path(f"{stem}.pdf"))
+
+
+def save_as(figure: Figure, png: Path, pdf: Path) -> None:
+    """Neither file holds a date, so equal figures are equal files."""
+    with our_style():
+        figure.savefig(png, format="png", dpi=200)
+        figure.set_layout_engine(None)  # it is laid out now, and that is half of the time
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+
+
+def warm_up() -> None:
+    """Load the fonts, the maths parser and the file writers, which a first figure waits for."""
+    with our_style():
+        figure = Figure((1, 1))
+        figure.subplots().set(xlabel=TAU_LABEL, yscale="log")
+        for kind in ("png", "pdf"):
+            figure.savefig(io.BytesIO(), format=kind)

@@ -20,11 +20,11 @@ def turnover(runs: xr.Dataset) -> Figure:
     each_depth = analysis.tail_masses(runs)
     masses.set_yscale("log")
     for depth, look in style.styled(each_depth.depth.values[:-1:2]):
-        if (mass := each_depth.sel(depth=depth)).any():
+        if ((mass := each_depth.sel(depth=depth)) > 0).any():
             look |= {"linestyle": "-", "lw": 0.4}
             style.samples(masses, runs.N, mass, label=f"${depth:.3g}L$", **look)
             style.samples(shares, runs.N, mass / mass.mean("seed").max(), **look)
-    if not each_depth.any():
+    if not (each_depth > 0).any():
         masses.set_ylim(1e-6, 1)
         style.say(masses, "No run went beyond $L/2$")
     for ax, name in ((masses, "$P(|r| > x)$"), (shares, "$P(|r| > x)$ / its largest")):

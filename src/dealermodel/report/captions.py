@@ -60,6 +60,19 @@ CAPTIONS = {
         "Two traders driven by Ornstein–Uhlenbeck noise of correlation time ε. (a) The profile. "
         "(b) The mean interval, which approaches that of white noise as √ε."
     ),
+    "time_step": (
+        "The error that the time step causes. Each estimate is shown relative to its own "
+        "extrapolation to Δt = 0, whose standard error is the bar on the open marker. Dashed lines "
+        "are the fits, and solid ones the theory."
+    ),
+    "against": (
+        "Each estimate of the summary against one key, for a few values of the others. Lines are "
+        f"the theory, where there is one. {_WIDENED}"
+    ),
+    "map": (
+        "Each estimate of the summary over two keys. In a grey cell it is unknown, or it is zero "
+        "on a logarithmic scale. The summary has the errors."
+    ),
 }
 
 

@@ -19,7 +19,7 @@ from .captions import CAPTIONS, kind_of
 MOST_ROWS = 200
 
 
-def render(studies: Sequence[Study], results: Path) -> str:
+def render(studies: Sequence[Study], results: Path, inputs: Sequence[Path] | None = None) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
@@ -29,7 +29,12 @@ def render(studies: Sequence[Study], results: Path) -> str:
     return template.render(
         claims=claims.to_dict("records"),
         counts=claims.verdict.value_counts().to_dict(),
-        studies=[_section(study, results / study.name) for study in studies],
+        studies=[
+            _section(
+                study, results / study.name, inputs or sorted(results.glob("*/**/*.[pc][ns][gv]"))
+            )
+            for study in studies
+        ],
         versions={"python": platform.python_version()}
         | versions("snakemake", "dask", "scipy", "matplotlib"),
         most_rows=MOST_ROWS,
@@ -41,10 +46,10 @@ def _read(path: Path) -> pd.DataFrame:
     return pd.read_csv(path, keep_default_na=False, na_values=["NaN"], converters={"study": str})
 
 
-def _section(study: Study, folder: Path) -> dict[str, Any]:
-    pictures = sorted(folder.glob("figures/*.png"))
+def _section(study: Study, folder: Path, inputs: Sequence[Path]) -> dict[str, Any]:
+    pictures = [x for x in inputs if x.parent.parent == folder and x.suffix == ".png"]
     attrs = open_store(folder / "runs.zarr").attrs
-    tables = [path for name in ("summary.csv", "turnover.csv") if (path := folder / name).exists()]
+    tables = [path for name in ("summary.csv", "turnover.csv") if (path := folder / name) in inputs]
     return {
         "name": study.name,
         "note": study.note,

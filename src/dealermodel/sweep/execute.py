@@ -1,15 +1,20 @@
-"""Compute batches with Dask, and cache each run as it finishes."""
+"""Compute batches on this machine with Dask, and cache each run as it finishes."""
 
 import logging
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from ..config.studies import CHECKPOINT_SECONDS
 from ..errors import DealerModelError
 from ..runs import Result
+from ..runs.checkpoint import Checkpoint, StoppedError
 from . import cache
-from .plan import Batch
+from .batches import Batch, count_runs
+from .layout import DEFAULT, Layout
+from .schedulers import call_each
 
 log = logging.getLogger(__name__)
 
@@ -19,25 +24,29 @@ PROGRESS_SECONDS = 10
 class Collector:
     """Saves finished runs and remembers failed ones, so that a failure costs no sibling."""
 
-    def __init__(self, batches: Iterable[Batch]) -> None:
-        self.total = sum(len(batch.seeds) for batch in batches)
+    def __init__(self, batches: Iterable[Batch], layout: Layout = DEFAULT) -> None:
+        self.total, self.layout = count_runs(batches), layout
         self.done = 0
         self.failures: list[str] = []
         self._lock = threading.Lock()
         self._last_shown = time.monotonic()
 
-    def finished(self, batch: Batch, seed: int, result: Result, cpu_seconds: float) -> None:
-        cache.save(batch.recipe, seed, result)
+    def finished(self, batch: Batch, seed: int, result: Result | bytes, cpu_seconds: float) -> None:
+        """A Dask worker sends its `result` already encoded."""
+        data = result if isinstance(result, bytes) else cache.encode(batch.recipe, seed, result)
+        cache.put(batch.recipe, seed, data, self.layout)
         log.debug("%s, seed %d: %.3f s in the engine", batch.point.label, seed, cpu_seconds)
         with self._lock:
             self.done += 1
             if time.monotonic() - self._last_shown > PROGRESS_SECONDS:
                 self._last_shown = time.monotonic()
-                log.info("  %s: %d of %d runs", batch.point.label, self.done, self.total)
+                log.info("  %d of this job's %d runs are done", self.done, self.total)
 
     def failed(self, batch: Batch, seed: int, error: BaseException) -> None:
-        log.debug("%s, seed %d failed", batch.point.label, seed, exc_info=error)
-        self.failures.append(f"{batch.point.label}, seed {seed}: {type(error).__name__}: {error}")
+        run = f"{batch.point.full_label}, seed {seed}"
+        log.debug("%s failed", run, exc_info=error)
+        kind = "" if isinstance(error, DealerModelError) else f"{type(error).__name__}: "
+        self.failures.append(f"{run}: {kind}{error}")
 
     def close(self) -> None:
         if self.failures:
@@ -47,23 +56,44 @@ class Collector:
             )
 
 
-def run_here(batch: Batch, threads: int) -> None:
-    """Use Dask's threaded scheduler: the kernels release the GIL, and no port is opened."""
+def run_in_threads(
+    batches: Sequence[Batch],
+    threads: int,
+    layout: Layout = DEFAULT,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+) -> None:
+    """Use Dask's threaded scheduler: the kernels release the GIL, and no port is opened.
+
+    After a KeyboardInterrupt, this returns once the runs in flight have saved their state.
+    """
     import dask.threaded
 
-    collector = Collector([batch])
+    collector, stopping = Collector(batches, layout), threading.Event()
 
-    def run(seed: int) -> None:
+    def run(batch: Batch, seed: int) -> None:
         began = time.thread_time()
+        checkpoint = Checkpoint(
+            layout.checkpoints, batch.recipe, seed, checkpoint_seconds, stopping.is_set
+        )
         try:
-            result = batch.recipe.compute(seed)
-        except OSError:
-            raise  # the disk's fault, so the next run would fail too
+            result = batch.recipe.compute(seed, checkpoint)
+        except (OSError, StoppedError):
+            raise  # neither is this run's fault, so the next would end likewise
         except Exception as error:
             collector.failed(batch, seed, error)
         else:
             collector.finished(batch, seed, result, time.thread_time() - began)
 
-    tasks = {f"seed-{seed}": (partial(run, seed),) for seed in batch.seeds}
-    dask.threaded.get(tasks, list(tasks), num_workers=threads)
+    dearest_first = sorted(batches, key=lambda batch: -batch.seconds_each)
+    runs = [partial(run, batch, seed) for batch in dearest_first for seed in batch.seeds]
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            call_each(runs, partial(dask.threaded.get, pool=pool))
+        finally:
+            stopping.set()
     collector.close()
+
+
+def run_here(batch: Batch, threads: int) -> None:
+    """Compute one batch into the cache of the working directory."""
+    run_in_threads([batch], threads)

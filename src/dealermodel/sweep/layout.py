@@ -1,44 +1,49 @@
-"""Where everything lives, relative to the working directory, and how it gets there whole."""
+"""Where everything lives in a results folder."""
 
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
-RESULTS = Path("results")
-CACHE = RESULTS / "cache"
-LOGS = RESULTS / "logs"
-
-WORK = RESULTS / ".work"
-SCRATCH = WORK / "scratch"
-RECEIPTS = WORK / "receipts"
-MARKERS = WORK / "simulated"
-LOCK = WORK / "lock"
-FROZEN_CONFIG = WORK / "config.json"
+from .. import lazy
 
 
-@contextmanager
-def whole(path: Path) -> Iterator[Path]:
-    """Yield a scratch path for a file or folder, and move it to `path` once it is complete."""
-    SCRATCH.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=SCRATCH, ignore_cleanup_errors=True) as folder:
-        draft = Path(folder, path.name)
-        try:
-            yield draft
-            path.parent.mkdir(parents=True, exist_ok=True)
-            if path.is_dir():
-                remove(path)
-            shutil.move(draft, path)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror or str(error), str(path)) from error
+@dataclass(frozen=True)
+class Layout:
+    root: Path
+
+    @property
+    def cache(self) -> Path:
+        return self.root / "cache"
+
+    @property
+    def checkpoints(self) -> Path:
+        return self.root / ".checkpoints"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "logs"
+
+    @property
+    def work(self) -> Path:
+        """Bookkeeping. It can all be rebuilt, so it is safe to delete between invocations."""
+        return self.root / ".work"
+
+    @property
+    def errors(self) -> Path:
+        """The relative errors that each point has reached, for studies with a `precision`."""
+        return self.work / "errors"
+
+    @property
+    def large_stores(self) -> Path:
+        """The stores of `run_study` that are too large to return in memory."""
+        return self.work / "stores"
+
+    def store(self, study: str) -> Path:
+        return self.root / study / "runs.zarr"
 
 
-def remove(path: Path) -> None:
-    """Delete a file or a folder. A folder is first moved aside, so half of it is never seen."""
-    if path.is_dir() and not path.is_symlink():
-        SCRATCH.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=SCRATCH) as folder:
-            shutil.move(path, folder)
-    else:
-        path.unlink(missing_ok=True)
+#: The workflow's results folder, in the working directory
+DEFAULT = Layout(Path("results"))
+RESULTS, CACHE, LOGS = DEFAULT.root, DEFAULT.cache, DEFAULT.logs
+
+
+__getattr__ = lazy.attributes(__name__)  # for the names that have moved

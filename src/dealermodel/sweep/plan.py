@@ -1,125 +1,175 @@
 """Compare a config with the cache: which runs are missing, and what will they cost?"""
 
 import math
-import os
-import re
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from ..config import Config, Parameters, Study
-from ..runs import Recipe
-from . import cache
-from .layout import RESULTS
-from .products import products_of
+from .. import engine, lazy
+from ..config import Config, Study
+from ..runs import archive, checkpoint
+from . import cache, precision
+from .batches import Batch, combine, cost_of, count_runs, merged
+from .layout import DEFAULT, Layout
+from .precision import Standing
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Some seeds of one point."""
+class Survey:
+    """What one study has and lacks."""
 
-    point: Parameters
-    seeds: tuple[int, ...]
-
-    @cached_property
-    def recipe(self) -> Recipe:
-        return Recipe.of(self.point)
-
-    @property
-    def name(self) -> str:
-        """Readable, and safe as a file name."""
-        return f"{re.sub('[ =+]', '', self.point.label).replace(',', '-')}-{self.recipe.key[:16]}"
+    study: Study
+    wanted: list[Batch]  # for each point, the seeds that it is known to need
+    missing: list[Batch]
+    damaged: list[Path]
+    standings: list[Standing]  # for each point, if the study has a precision
 
     @property
-    def cpu_seconds(self) -> float:
-        return len(self.seeds) * self.point.cpu_seconds
+    def cached(self) -> int:
+        return count_runs(self.wanted) - count_runs(self.missing)
 
-    def absent(self, trusted_until: float = 0) -> tuple["Batch", list[Path]]:
-        """The seeds that have no intact file, and the damaged files among them.
+    @property
+    def unsettled(self) -> list[int]:
+        """The places in `study.points` of those that may need more seeds than are known."""
+        return [place for place, now in enumerate(self.standings) if not now.settled]
 
-        Files last changed before `trusted_until` are not read.
-        """
-        folder = cache.folder_of(self.recipe)
-        entries = {entry.name: entry for entry in os.scandir(folder)} if folder.is_dir() else {}
-        seeds, damaged = [], []
-        for seed in self.seeds:
-            if not (entry := entries.get(cache.name_of(seed))):
-                seeds.append(seed)
-            elif entry.stat().st_ctime >= trusted_until:
-                try:
-                    cache.verified(self.recipe, seed)
-                except cache.DamagedRunError:
-                    seeds.append(seed)
-                    damaged.append(Path(entry))
-        return Batch(self.point, tuple(seeds)), damaged
+    @property
+    def complete(self) -> bool:
+        return not self.missing and not self.unsettled
 
-
-def combine(batches: Iterable[Batch]) -> dict[str, Batch]:
-    """One batch for each point, by name. Studies that overlap share their runs."""
-    first: dict[str, Batch] = {}
-    seeds: dict[str, set[int]] = defaultdict(set)
-    for batch in batches:
-        seeds[first.setdefault(batch.recipe.key, batch).recipe.key].update(batch.seeds)
-    return {
-        batch.name: Batch(batch.point, tuple(sorted(seeds[key]))) for key, batch in first.items()
-    }
+    def further_seconds(self, *, at_most: bool, places: Iterable[int] | None = None) -> float:
+        """The cost of the seeds beyond the known ones: the largest possible, or the likely one."""
+        total = 0.0
+        for place in self.unsettled if places is None else places:
+            now = self.standings[place]
+            likely = now.needed if now.judged else 0
+            seeds = self.study.max_seeds if at_most else min(likely, self.study.max_seeds)
+            total += max(seeds - len(now.batch.seeds), 0) * now.batch.seconds_each
+        return total
 
 
-def batches_of(studies: Iterable[Study]) -> dict[str, Batch]:
-    return combine(Batch(point, study.seeds) for study in studies for point in study.points)
+def survey(study: Study, layout: Layout, trusted_until: float = 0) -> Survey:
+    """Files last changed before `trusted_until` are not read. With infinity, no run is."""
+    standings = []
+    if study.precision:
+        climbs = precision.climbs(study, layout)
+        standings = [x.standing(may_read_runs=trusted_until < math.inf) for x in climbs]
+    wanted = [now.batch for now in standings] or [Batch(x, study.seeds) for x in study.points]
+    absent = [batch.absent(trusted_until, layout) for batch in wanted]
+    missing = [batch for batch, _ in absent if batch.seeds]
+    return Survey(study, wanted, missing, [x for _, paths in absent for x in paths], standings)
 
 
 class Plan:
     """What a config still needs. Making a plan changes nothing on disk."""
 
-    def __init__(self, config: Config) -> None:
-        self.config = config
-        self.products = products_of(config)
-        self.damaged: set[Path] = set()
-        self.missing = {name: self._survey(study) for name, study in config.studies.items()}
-        self.batches = combine(batch for batches in self.missing.values() for batch in batches)
-        self.cpu_seconds = sum(batch.cpu_seconds for batch in self.batches.values())
+    def __init__(
+        self, config: Config, layout: Layout = DEFAULT, trusted: Mapping[str, float] | None = None
+    ) -> None:
+        """`trusted` gives, for a study, the time at which all its runs were last found intact."""
+        self.config, self.layout = config, layout
+        self.surveys = {
+            name: survey(study, layout, (trusted or {}).get(name, 0))
+            for name, study in config.studies.items()
+        }
+        self.missing = {name: each.missing for name, each in self.surveys.items()}
+        self.damaged = {path for each in self.surveys.values() for path in each.damaged}
+        self.to_compute = merged(batch for each in self.missing.values() for batch in each)
+        self.cpu_seconds = self.seconds_left(self.to_compute)
 
-    def _survey(self, study: Study) -> list[Batch]:
-        store = self.products["store", study.name]
-        store.refuse_newer()
-        # Building the store checked every file, so only those changed since need another look.
-        trusted_until = store.receipt.stat().st_ctime if store.fresh else 0
-        missing = []
-        for point in study.points:
-            batch, damaged = Batch(point, study.seeds).absent(trusted_until)
-            self.damaged.update(damaged)
-            missing += [batch] * bool(batch.seeds)
-        return missing
+    @cached_property
+    def batches(self) -> dict[str, Batch]:
+        """The runs to compute, by the name of their point."""
+        return combine(self.to_compute)
+
+    @cached_property
+    def _begun(self) -> dict[tuple[str, int], float]:
+        return checkpoint.shares_done(self.layout.checkpoints)
+
+    def seconds_left(self, missing: list[Batch]) -> float:
+        """The CPU time of some missing runs, less what their checkpoints hold."""
+        keys = {key for key, _ in self._begun}
+        return cost_of(missing) - sum(
+            self._begun.get((batch.recipe.key, seed), 0) * batch.seconds_each
+            for batch in missing
+            if batch.recipe.key in keys
+            for seed in batch.seeds
+        )
 
     def table(self) -> str:
-        rows = [("study", "cached", "missing", "CPU time")]
-        for name, study in self.config.studies.items():
-            count = sum(len(batch.seeds) for batch in self.missing[name])
-            seconds = sum(batch.cpu_seconds for batch in self.missing[name])
-            cached = len(study.points) * len(study.seeds) - count
-            rows.append((name, str(cached), str(count), duration(seconds)))
+        rows = [("study", "cached", "missing", "CPU time", "at most")]
+        for name, each in self.surveys.items():
+            seconds = self.seconds_left(each.missing)
+            most = duration(seconds + each.further_seconds(at_most=True)) if each.unsettled else ""
+            counts = str(each.cached), str(count_runs(each.missing))
+            rows.append((name, *counts, duration(seconds), most))
+        further = sum(each.further_seconds(at_most=True) for each in self.surveys.values())
         if len(rows) > 2:
-            count = sum(len(batch.seeds) for batch in self.batches.values())
-            rows.append(("to compute", "", str(count), duration(self.cpu_seconds)))
+            most = duration(self.cpu_seconds + further)
+            count = str(count_runs(self.to_compute))
+            rows.append(("to compute", "", count, duration(self.cpu_seconds), most))
         width = max(len(row[0]) for row in rows)
-        lines = [f"{a:<{width}}  {b:>8}  {c:>8}  {d:>10}" for a, b, c, d in rows]
+        lines = [
+            f"{a:<{width}}  {b:>8}  {c:>8}  {d:>10}  {e if further else '':>10}".rstrip()
+            for a, b, c, d, e in rows
+        ]
         return "\n".join(["", *lines, *self._remarks(), ""])
 
-    def _remarks(self) -> Iterable[str]:
+    def _remarks(self) -> Iterator[str]:
+        if any(each.unsettled for each in self.surveys.values()):
+            yield "A study with a precision gets more seeds as needed; `at most` is for max_seeds."
         for path in sorted(self.damaged):
             yield f"{path} is truncated or corrupt, and will be recomputed."
-        for name, study in self.config.studies.items():
-            relaxed = 2 * study.points[0].time_scale
-            if (t_init := study.settings.get("t_init", math.inf)) < relaxed:
-                yield f"{name}: t_init = {t_init:g} is short; relaxing takes about {relaxed:g}."
-        others = sorted(
-            {path.parent.name for path in RESULTS.glob("*/runs.zarr")} - set(self.missing)
+        for path in self._damaged_checkpoints():
+            yield f"{path} is damaged or from another version of the engine, and will be dropped."
+        for name in sorted({batch.recipe.engine for batch in self.to_compute}):
+            if engine.is_edited(name):
+                yield f"The {name} engine has been edited, so the released one's runs are not used."
+        for name, each in self.surveys.items():
+            yield from (f"{name}: {text}" for text in self._retirements(each.missing))
+            yield from (f"{name}: {text}" for text in _short_warm_up(each.study))
+        stores = self.layout.root.glob("*/runs.zarr")
+        if others := sorted({path.parent.name for path in stores} - set(self.surveys)):
+            yield (
+                f"In {self.layout.root}/ but not in this config, so not updated: "
+                f"{', '.join(others)}."
+            )
+
+    def _damaged_checkpoints(self) -> Iterator[Path]:
+        if not any(self.layout.checkpoints.glob("*")):
+            return
+        for batch in self.to_compute:
+            for seed in batch.seeds:
+                path = checkpoint.path_of(self.layout.checkpoints, batch.recipe, seed)
+                with suppress(FileNotFoundError):
+                    if not archive.is_intact(
+                        checkpoint.label(batch.recipe, seed), path.read_bytes()
+                    ):
+                        yield path
+
+    def _retirements(self, missing: list[Batch]) -> Iterator[str]:
+        retired = Counter(
+            (recipe.engine, correction)
+            for batch in missing
+            for recipe, correction in batch.recipe.retired()
+            for seed in batch.seeds
+            if cache.path_of(recipe, seed, self.layout).exists()
         )
-        if others:
-            yield f"In {RESULTS}/ but not in this config, so not updated: {', '.join(others)}."
+        for (name, correction), count in retired.items():
+            yield (
+                f"release {correction.release} retires {count} cached runs of the {name} engine, "
+                f"because {correction.reason}."
+            )
+
+
+def _short_warm_up(study: Study) -> Iterator[str]:
+    if "t_init" in type(study.points[0]).model_fields:
+        worst = min(study.points, key=lambda point: point.resolved("t_init") / point.time_scale)
+        if (t_init := worst.resolved("t_init")) < (relaxed := 2 * worst.time_scale):
+            yield f"t_init = {t_init:g} is short; relaxing takes about {relaxed:g}."
 
 
 def duration(seconds: float) -> str:
@@ -127,3 +177,6 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"~{seconds / length:.0f} {unit}"
     return f"~{math.ceil(seconds)} s" if seconds else "none"
+
+
+__getattr__ = lazy.attributes(__name__)  # for the names that have moved

@@ -1,29 +1,46 @@
-"""Find, and on request delete, the cached runs that no given config uses."""
+"""Find, and on request delete, what the cache holds that no given config uses."""
 
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from .. import files
 from ..config import Config
+from ..runs import archive, checkpoint
 from . import cache
-from .layout import CACHE
-from .plan import batches_of
+from .layout import DEFAULT, Layout
+from .plan import survey
 
 
-def unused_runs(configs: Iterable[Config]) -> list[Path]:
-    batches = batches_of(study for config in configs for study in config.studies.values()).values()
-    used = {cache.path_of(batch.recipe, seed) for batch in batches for seed in batch.seeds}
-    unused = sorted(set(CACHE.rglob("seed-*.npz")) - used)
+def unused_runs(configs: Iterable[Config], layout: Layout = DEFAULT) -> list[Path]:
+    """Cached runs, and checkpoints of unfinished ones."""
+    used: set[Path] = set()
+    for study in (study for config in configs for study in config.studies.values()):
+        found = survey(study, layout)
+        unsettled, most = set(found.unsettled), study.first_seeds(study.max_seeds)
+        for place, batch in enumerate(found.wanted):
+            for seed in most if place in unsettled else batch.seeds:
+                used.add(path := cache.path_of(batch.recipe, seed, layout))
+                if not path.exists():
+                    used.add(checkpoint.path_of(layout.checkpoints, batch.recipe, seed))
+    stored = {*layout.cache.rglob("seed-*.npz"), *layout.checkpoints.glob(f"*{checkpoint.SUFFIX}")}
+    unused = sorted(stored - used)
     for path in unused:
         with path.open("rb") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - 64, 0))
-            cache.refuse_newer(path, file.read())
+            archive.refuse_newer(path, file.read())
     return unused
 
 
-def delete(runs: Iterable[Path]) -> None:
+def leftovers(layout: Layout = DEFAULT) -> list[Path]:
+    """The half-written files of killed jobs, and the stores that `run_study` can rebuild."""
+    drafts = [*layout.cache.rglob(files.DRAFTS), *layout.checkpoints.glob(files.DRAFTS)]
+    return sorted([*drafts, *layout.large_stores.glob("*")])
+
+
+def delete(runs: Iterable[Path], layout: Layout = DEFAULT) -> None:
     for path in runs:
-        path.unlink()
+        files.remove(path)
         for folder in path.parents[:2]:
-            if folder != CACHE and not any(os.scandir(folder)):
+            if layout.cache in folder.parents and not any(folder.iterdir()):
                 folder.rmdir()

@@ -1,113 +1,249 @@
-"""Study stores: all the runs of a study as one Dataset, in Zarr."""
+"""Write a study's store: all its runs as one Dataset, in Zarr.
 
-import json
+The grid is cut into regions of a few megabytes, each of which is one chunk of every array. So they
+can be written side by side, in memory that does not grow with the study.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from itertools import product
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import dask.array
+import numcodecs
 import numpy as np
 import xarray as xr
 import zarr
+from dask.local import get_sync
 
+from .. import files
 from ..config import Study
-from ..config.parameters import Stepped
-from ..datasets import coordinates, describe, labelled, observables
-from ..errors import FormatError
-from ..provenance import require_readable, versions
+from ..models import Parameters
+from ..models.stepped import Stepped
+from ..models.variables import Variable
+from ..provenance import versions
 from ..runs import Recipe
-from . import cache
-from .layout import whole
+from ..runs.datasets import coordinates, labelled, observables
+from . import cache, checksums, precision
+from .layout import DEFAULT, Layout
+from .reading import open_store
+from .schedulers import Scheduler, call_each
+
+__all__ = ["CHUNK_BYTES", "open_store", "write_store"]
 
 CHUNK_BYTES = 4_000_000
+#: A region holds at most this many runs, so that a large study gives every core something to do.
+MOST_RUNS_IN_REGION = 500
+_BLOSC = numcodecs.Blosc("lz4", 5, numcodecs.Blosc.SHUFFLE)
+#: Zarr 3 would leave out a chunk of zeros, and Zarr 2 would read uninitialised memory for it.
+_EVERY_CHUNK: Any = {"write_empty_chunks": True}
 
 
-def open_store(path: str | PathLike[str]) -> xr.Dataset:
-    """Open a ``runs.zarr``. Variables are read when they are used."""
-    path = Path(path)
-    try:
-        version = int(json.loads((path / ".zattrs").read_text())["format_version"])
-    except (OSError, ValueError, KeyError):
-        raise FormatError(f"{path} is not a dealermodel store") from None
-    require_readable(path, version)
-    runs: xr.Dataset = xr.open_zarr(path, chunks=None, consolidated=True, decode_timedelta=False)
-    require_readable(path, runs.attrs["format_version"])
-    return runs
+class _Written(NamedTuple):
+    """What a region reports back."""
+
+    numbers: dict[str, np.ndarray]  # the variables that have one number for each run
+    versions: set[tuple[str, str]]
+    most_trades: int
 
 
-def write_store(study: Study, path: Path) -> None:
-    """Copy a study's runs from the cache, a few megabytes at a time."""
-    empty, block = _template(study)
-    # A number per run is held until the end, because a chunk per point would be mostly files.
-    numbers = {name: x.values for name, x in empty.data_vars.items() if x.chunks is None}
-    arrays = [str(name) for name in empty.data_vars if name not in numbers]
-    computed_with, most_trades = set(), 0
-    with whole(path) as draft:
-        empty.to_zarr(draft, zarr_format=2, consolidated=False, compute=False)
-        group = zarr.open_group(draft, mode="r+", zarr_format=2, use_consolidated=False)
-        stored: dict[Any, Any] = dict(group.arrays())
-        cells = np.ndindex(*map(len, study.grid.values()))
-        for (cell, point), first in product(
-            zip(cells, study.points, strict=True), range(0, len(study.seeds), block)
-        ):
-            recipe, where = Recipe.of(point), (*cell, slice(first, first + block))
-            results = [cache.load(recipe, seed) for seed in study.seeds[first : first + block]]
-            runs = [observables(point, result) for result in results]
-            for name, column in numbers.items():
-                column[where] = [run[str(name)] for run in runs]
-            for name in arrays:
-                stored[name][where] = _stack(
-                    [run[name] for run in runs], name, empty[name].shape[-1]
-                )
-            computed_with |= {item for result in results for item in result["versions"].items()}
-            most_trades = max(most_trades, *(len(run.get("trade_time", ())) for run in runs))
-
-        for name, column in numbers.items():
-            stored[name][...] = column
-        for name in arrays:
-            if "trade" in empty[name].dims:
-                stored[name].resize((*empty[name].shape[:-1], most_trades))
-        group.attrs["versions"] = versions("xarray", "zarr") | {
-            package: ", ".join(
-                sorted(version for other, version in computed_with if other == package)
-            )
-            for package, _ in sorted(computed_with)
-        }
-        zarr.consolidate_metadata(draft, zarr_format=2)
-
-
-def _stack(rows: list[np.ndarray], name: str, length: int) -> np.ndarray:
-    """Rows padded to one length: trades that never happened are NaN, and absent sites are empty."""
-    shape = (len(rows), *rows[0].shape[:-1], length)
-    block = np.full(shape, np.nan if name.startswith("trade") else 0, rows[0].dtype)
-    for target, row in zip(block, rows, strict=True):
-        target[..., : row.shape[-1]] = row
-    return block
-
-
-def _template(study: Study) -> tuple[xr.Dataset, int]:
-    """The study's Dataset without its values, and the number of seeds in a chunk."""
-    point = study.points[-1]  # on a lattice, it has the most sites
-    outer = {axis: np.array(ticks) for axis, ticks in (study.grid | {"seed": study.seeds}).items()}
+def write_store(
+    study: Study, path: Path, layout: Layout = DEFAULT, scheduler: Scheduler = get_sync
+) -> None:
+    """Copy a study's runs from the cache."""
+    counts = _seed_counts(study, layout)
+    seeds = study.first_seeds(int(counts.max()))
+    outer = {key: np.array(ticks) for key, ticks in (study.grid | {"seed": seeds}).items()}
     shape = tuple(map(len, outer.values()))
-    sample = observables(point, cache.load(Recipe.of(point), study.seeds[0]))
-    for name in {"trade_time", "trade_price"} & set(sample):
-        sample[name] = np.empty(max(point.arguments["keep_trades"], 1))
-    block = int(np.clip(CHUNK_BYTES // max(x.nbytes for x in sample.values()), 1, len(study.seeds)))
+    within, variables = _coordinates(study), _variables(study)
+    sizes = {x.dims[-1]: x.shape[-1] for x in within.values()}
+    inner = {name: tuple(sizes[dim] for dim in x.dims) for name, x in variables.items()}
+    chunk = _region_shape(shape, 8 * max(math.prod(each) for each in inner.values()))
+    regions = list(_regions(shape, chunk))
 
-    variables = {}
-    for name, x in sorted(sample.items()):
-        dims, attrs = describe(point, name)
-        chunks = (1,) * len(study.grid) + (block, *x.shape)
-        values = (
-            dask.array.zeros(shape + x.shape, dtype=x.dtype, chunks=chunks)
-            if dims
-            else np.zeros(shape, x.dtype)
+    with files.whole(Path(path).expanduser()) as draft:
+        group = zarr.create_group(draft, zarr_format=2)
+        arrays = {
+            name: group.create_array(
+                name,
+                shape=shape + inner[name],
+                chunks=chunk + tuple(max(size, 1) for size in inner[name]),
+                dtype=np.dtype(x.dtype),
+                fill_value=math.nan if x.dtype is float else None,  # xarray masks any other
+                compressors=_BLOSC,
+                attributes={"_ARRAY_DIMENSIONS": [*outer, *x.dims], **x.attrs},
+            )
+            for name, x in variables.items()
+            if x.dims
+        }
+        write = partial(_write_region, draft.absolute(), Layout(layout.root.absolute()), variables)
+        calls = [partial(write, x, _runs_in(x, study, seeds, counts)) for x in regions]
+        written: list[_Written] = call_each(calls, scheduler)
+
+        numbers: dict[str, np.ndarray] = {
+            name: np.empty(shape, x.dtype) for name, x in variables.items() if not x.dims
+        }
+        for region, part in zip(regions, written, strict=True):
+            for name, column in numbers.items():
+                column[region] = part.numbers[name]
+        if "trade" in within:
+            trades = max(part.most_trades for part in written)
+            within["trade"] = within["trade"][:trades]
+            for name in arrays:
+                if "trade" in variables[name].dims:
+                    arrays[name].resize((*shape, trades))
+        rest = labelled(
+            {name: (tuple(outer), x, variables[name].attrs) for name, x in numbers.items()},
+            outer | within | _over_grid(study, counts, len(seeds)),
+            study.points[0],
+            **_origin(study, set().union(*(part.versions for part in written))),
         )
-        variables[name] = ((*outer, *dims), values, attrs)
-    coords: dict[str, Any] = outer | coordinates(point)
-    if steps := [each.step for each in study.points if isinstance(each, Stepped)]:
-        coords["dt"] = (tuple(study.grid), np.reshape(steps, shape[:-1]))
-    engines = {recipe.engine: recipe.fingerprint for recipe in map(Recipe.of, study.points)}
-    return labelled(variables, coords, point, engines=engines), block
+        _append(rest, study, draft)
+        checksums.write_manifest(draft)
+
+
+def _append(rest: xr.Dataset, study: Study, draft: Path) -> None:
+    """Add the coordinates, the attributes and the small variables, and index the metadata."""
+    rest.attrs = {name: x for name, x in rest.attrs.items() if name not in study.grid}
+    encoding = {name: {"compressors": _BLOSC} for name in rest.variables}
+    rest.to_zarr(
+        draft, mode="a", zarr_format=2, consolidated=True, encoding=encoding, **_EVERY_CHUNK
+    )
+
+
+def _seed_counts(study: Study, layout: Layout) -> np.ndarray:
+    """The number of seeds at each point of the grid."""
+    counts = [len(study.seeds)] * len(study.points)
+    if study.precision:
+        climbs = precision.climbs(study, layout)
+        counts = [len(climb.standing(remember=True).batch.seeds) for climb in climbs]
+    return np.reshape(counts, [len(ticks) for ticks in study.grid.values()])
+
+
+def _variables(study: Study) -> dict[str, Variable]:
+    """Counts become floats where some runs may lack them, so that a gap is NaN and never 0."""
+    recorded = [set(names) for names in {tuple(point.variables) for point in study.points}]
+    everywhere = set() if study.precision else set.intersection(*recorded)
+    return {
+        name: x if name in everywhere else x._replace(dtype=float)
+        for name, x in sorted(study.points[0].recorded.items())
+        if name in set.union(*recorded)
+    }
+
+
+def _coordinates(study: Study) -> dict[str, xr.Variable]:
+    """The coordinates within a run. One that differs between points gains their dimensions."""
+    keys = [key for key in study.grid if key in study.points[0].binning]
+    examples = {tuple(getattr(point, key) for key in keys): point for point in study.points}
+    each = [coordinates(examples[cell]) for cell in product(*(study.grid[key] for key in keys))]
+    joined = {}
+    for name, (dim, _, attrs) in {name: x for one in each for name, x in one.items()}.items():
+        rows = [one[name][1] for one in each if name in one]
+        longest = max(rows, key=len)
+        if all(np.array_equal(row, longest[: len(row)]) for row in rows):
+            joined[name] = xr.Variable(dim, longest, attrs)
+            continue
+        rows = [one[name][1] if name in one else longest[:0] for one in each]
+        padded = [np.r_[row, np.full(len(longest) - len(row), math.nan)] for row in rows]
+        shape = [*(len(study.grid[key]) for key in keys), -1]
+        table = xr.Variable((*keys, dim), np.reshape(padded, shape), attrs)
+        for key in keys:
+            if table.broadcast_equals(first := table.isel({key: 0})):
+                table = first
+        joined[name] = table
+    return joined
+
+
+def _over_grid(study: Study, counts: np.ndarray, seeds: int) -> dict[str, Any]:
+    """The coordinates that say more about each point: its time step, and which seeds it has."""
+    coords: dict[str, Any] = {}
+    steps = [point.step for point in study.points if isinstance(point, Stepped)]
+    if steps and "dt" not in study.grid:
+        coords["dt"] = tuple(study.grid), np.reshape(steps, counts.shape)
+    if study.precision:
+        meaning = {"long_name": "whether the point has this seed; its variables are NaN if not"}
+        coords["exists"] = (*study.grid, "seed"), np.arange(seeds) < counts[..., None], meaning
+    return coords
+
+
+def _origin(study: Study, computed_with: set[tuple[str, str]]) -> dict[str, Any]:
+    def by_name(pairs: set[tuple[str, str]]) -> dict[str, str]:
+        return {
+            name: ", ".join(sorted(x for y, x in pairs if y == name)) for name, _ in sorted(pairs)
+        }
+
+    engines = {(recipe.engine, recipe.fingerprint) for recipe in map(Recipe.of, study.points)}
+    targets = {name: x for name, x in study.sampling.items() if name != "seeds"}
+    packages = versions("xarray", "zarr") | by_name(computed_with)
+    return targets | {"engines": by_name(engines), "versions": packages}
+
+
+def _region_shape(shape: Sequence[int], bytes_per_run: int) -> tuple[int, ...]:
+    """As many runs as fit a chunk: seeds first, then neighbouring points."""
+    room, sizes = min(CHUNK_BYTES // max(bytes_per_run, 1), MOST_RUNS_IN_REGION), []
+    for length in reversed(shape):
+        pieces = math.ceil(length / max(room, 1))
+        sizes.append(math.ceil(length / pieces))
+        room //= sizes[-1]
+    return tuple(reversed(sizes))
+
+
+def _regions(shape: Sequence[int], chunk: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+    spans = (
+        [slice(first, min(first + size, length)) for first in range(0, length, size)]
+        for length, size in zip(shape, chunk, strict=True)
+    )
+    return product(*spans)
+
+
+def _runs_in(
+    region: tuple[slice, ...], study: Study, seeds: Sequence[int], counts: np.ndarray
+) -> list[tuple[Parameters, Sequence[int]]]:
+    """Each point of a region, with those of the region's seeds that it has."""
+    *spans, block = region
+    return [
+        (
+            study.points[np.ravel_multi_index(cell, counts.shape)],
+            seeds[block.start : min(block.stop, counts[cell])],
+        )
+        for cell in product(*(range(span.start, span.stop) for span in spans))
+    ]
+
+
+def _write_region(
+    store: Path,
+    layout: Layout,
+    variables: Mapping[str, Variable],
+    region: tuple[slice, ...],
+    runs: Sequence[tuple[Parameters, Sequence[int]]],
+) -> _Written:
+    """Single numbers are returned and not written, because their chunks would be mostly files."""
+    shape = tuple(span.stop - span.start for span in region)
+    arrays = {
+        name: zarr.open_array(store / name, mode="r+", zarr_format=2).with_config(_EVERY_CHUNK)
+        for name, x in variables.items()
+        if x.dims
+    }
+    blocks = {
+        name: np.full(
+            shape + (arrays[name].shape[len(shape) :] if x.dims else ()),
+            math.nan if x.dtype is float else 0,
+            x.dtype,
+        )
+        for name, x in variables.items()
+    }
+    computed_with, most_trades = set(), 0
+    for cell, (point, seeds) in zip(np.ndindex(shape[:-1]), runs, strict=True):
+        recipe = Recipe.of(point)
+        for row, seed in enumerate(seeds):
+            result = cache.load(recipe, seed, layout)
+            for name, value in observables(point, result).items():
+                if not math.isnan(padding := variables[name].padding):
+                    blocks[name][*cell, row] = padding
+                blocks[name][*cell, row, *map(slice, value.shape)] = value
+            computed_with |= result["versions"].items()
+            most_trades = max(most_trades, len(result.get("trade_time", ())))
+    for name, array in arrays.items():
+        array[region] = blocks.pop(name)
+    return _Written(blocks, computed_with, most_trades)

@@ -1,6 +1,7 @@
 """Closed forms for intervals, prices and rates. docs/model.md derives them."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +15,9 @@ _ODD = 2.0 * np.arange(8) + 1
 _SIGN = (-1.0) ** np.arange(8)
 
 
-def effective_spread(dt: float, L: float = 2.0, sigma: float = 1.0) -> float:
+def effective_spread(dt: Any, L: Any = 2.0, sigma: Any = 1.0) -> Any:
     """The L at which the continuous model behaves like the paper's scheme: L + 0.5826 σ √(2Δt)."""
-    return L + _MINUS_ZETA * sigma * math.sqrt(dt / math.pi)
+    return L + _MINUS_ZETA * sigma * (dt / math.pi) ** 0.5
 
 
 def sum_rule_interval(

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from . import engine
-from .config import Coloured, Dealer, Lattice, Parameters, Transient, values
-from .config.parameters import read_seed
+from .. import engine
+from ..config import values
+from ..errors import ConfigError
+from ..models import Coloured, Dealer, Lattice, Parameters, Transient
+from ..models.keys import read_seed
 from .datasets import describe, labelled, run_dataset
-from .errors import ConfigError
-from .runs import Recipe
+from .identity import Recipe
 
 
 def simulate(N: int = 2, u: float = 0.0, seed: int = 0, **settings: Any) -> xr.Dataset:
@@ -81,9 +82,11 @@ def sample_path(
         name: ("trade", path[name], describe(point, name)[1])
         for name in ("trade_time", "trade_price")
     }
-    return labelled(
-        quotes | trades, {"time": stops * point.step}, point, N=point.N, u=point.u, seed=seed
-    )
+    coords = {
+        "time": ("time", stops * point.step, {"units": "time"}),
+        "trade": ("trade", np.arange(len(path["trade_time"])), {"units": "1"}),
+    }
+    return labelled(quotes | trades, coords, point, N=point.N, u=point.u, seed=seed)
 
 
 def _run(point: Parameters, seed: int) -> xr.Dataset:

@@ -1,22 +1,21 @@
 """One run: its identity, its random stream, and its execution."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
-from . import engine
-from .config import Parameters
-from .engine import Checkpoint
-from .errors import DealerModelError
-from .provenance import digest, versions
+from numpy.random import SeedSequence
 
-if TYPE_CHECKING:
-    from numpy.random import SeedSequence
+from .. import engine
+from ..engine import Checkpoint
+from ..engine.releases import Correction
+from ..errors import DealerModelError
+from ..models import Parameters
+from ..models.variables import Result
+from ..provenance import digest, versions
 
-#: What an engine returns: arrays and numbers by name, and the versions that computed them.
-Result = dict[str, Any]
-
+#: These arguments change what is kept of a run, and not its path.
 _RECORDING_ONLY = ("bins", "keep_trades")
 
 
@@ -30,21 +29,25 @@ class Recipe:
 
     @classmethod
     def of(cls, point: Parameters) -> Self:
-        return cls(point.engine_name, engine.fingerprint(point.engine_name), point.arguments)
+        name, arguments = point.engine_name, point.arguments
+        return cls(name, engine.fingerprint(name, arguments), arguments)
 
     @cached_property
     def key(self) -> str:
         return digest([self.engine, self.fingerprint, self.arguments])
 
-    def seed_sequence(self, seed: int) -> "SeedSequence":
-        """Independent between points, whatever the code's version and whatever is recorded."""
-        from numpy.random import SeedSequence
+    def retired(self) -> list[tuple["Recipe", Correction]]:
+        """The same point under the fingerprints that corrections of its engine have retired."""
+        earlier = engine.fingerprints(self.engine, self.arguments)
+        return [(replace(self, fingerprint=name), why) for name, why in earlier if why]
 
+    def seed_sequence(self, seed: int) -> SeedSequence:
+        """Independent between points, whatever the code's version and whatever is recorded."""
         physics = {key: x for key, x in self.arguments.items() if key not in _RECORDING_ONLY}
         return SeedSequence(int(digest([self.engine, physics, seed]), 16))
 
     def compute(self, seed: int, checkpoint: Checkpoint = lambda: None) -> Result:
-        if (here := engine.fingerprint(self.engine)) != self.fingerprint:
+        if (here := engine.fingerprint(self.engine, self.arguments)) != self.fingerprint:
             raise DealerModelError(
                 f"the {self.engine} engine here is {here}, not {self.fingerprint}"
             )

@@ -1,0 +1,71 @@
+"""The keys that a study varies, and the parts of a study in which they are fixed.
+
+A key is a dimension where it varies, and an attribute where it does not. `select_each` turns the
+first into the second, so that code for one point can simply write ``point.L``.
+"""
+
+from collections.abc import Collection, Iterator
+from itertools import product
+from typing import Any
+
+import xarray as xr
+
+from ..config.values import spelled
+from ..models import MODELS
+
+
+def axes_of(runs: xr.Dataset) -> tuple[str, ...]:
+    """The keys that are dimensions of every study of this model, such as N and u."""
+    return MODELS[runs.attrs["model"]].axes
+
+
+def grid_of(runs: xr.Dataset) -> dict[str, tuple[Any, ...]]:
+    """The values of each key that is a dimension."""
+    keys = MODELS[runs.attrs["model"]].declared()
+    return {key: tuple(runs[key].values.tolist()) for key in keys if key in runs.dims}
+
+
+def setting(runs: xr.Dataset, key: str) -> xr.Variable:
+    """The value of a key at each point, whether or not it varies."""
+    return runs[key].variable if key in runs.coords else xr.Variable((), runs.attrs[key])
+
+
+def seed_counts(runs: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    if "exists" in runs.coords:
+        return runs.coords["exists"].sum("seed")
+    return xr.DataArray(runs.sizes["seed"])
+
+
+def own_seeds(runs: xr.Dataset) -> xr.Dataset:
+    """Without the seeds that none of these points has."""
+    if "exists" not in runs.coords:
+        return runs
+    exists = runs.coords["exists"].variable
+    runs = runs.isel(seed=exists.any([dim for dim in exists.dims if dim != "seed"]).values)
+    return runs.drop_vars("exists") if runs.coords["exists"].values.all() else runs
+
+
+def as_attributes(runs: xr.Dataset) -> xr.Dataset:
+    """Make attributes of the keys that a selection has fixed, and index the bins again."""
+    keys = set(MODELS[runs.attrs["model"]].declared()) - {*axes_of(runs), *runs.attrs, *runs.dims}
+    if not (fixed := {key: runs[key].item() for key in sorted(keys) if key in runs.coords}):
+        return runs
+    runs = runs.drop_vars(fixed.keys() - {"dt"}).assign_attrs(fixed)  # dt is always a coordinate
+    for dim in runs.dims:
+        if dim in runs.coords and dim not in runs.xindexes and runs.coords[dim].ndim == 1:
+            runs = runs.set_xindex([dim])
+    return runs
+
+
+def select_each(runs: xr.Dataset, keep: Collection[str]) -> Iterator[xr.Dataset]:
+    """The runs at each combination of the keys that are not in `keep`."""
+    keys = [key for key in grid_of(runs) if key not in keep]
+    for cell in product(*(range(runs.sizes[key]) for key in keys)):
+        yield as_attributes(own_seeds(runs.isel(dict(zip(keys, cell, strict=True)))))
+
+
+def sections(runs: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """The parts of a study that vary only the model's own axes, each with its place in words."""
+    others = [key for key in grid_of(runs) if key not in axes_of(runs)]
+    for section in select_each(runs, keep=axes_of(runs)):
+        yield spelled({key: section.attrs[key] for key in others}), section

@@ -1,0 +1,38 @@
+"""What the theory says that a column of the summary should be, where it says anything."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from .. import theory
+from .points import physics, spread
+
+
+def predicted(column: str, point: xr.Dataset) -> float:
+    """The prediction at one point, with the bias of its time step; NaN if there is none."""
+    if point.model == "lattice":
+        return _on_lattice(column, point.n_b.item(), point.L, point.sigma)
+    if point.model == "coloured" and column == "mean_interval" and point.u == 0:
+        return float(theory.coloured_mean_interval(point.epsilon.item(), point.L, point.sigma))
+    if point.model != "dealer":
+        return math.nan
+
+    N, free = point.N.item(), point.u.item() == 0
+    if column == "mean_interval" and free:
+        return float(theory.sum_rule_interval(N, L=spread(point), sigma=point.sigma))
+    if column == "mean_interval" and N == 2:
+        return theory.mean_interval(**physics(point))
+    if column == "centre_diffusion" and (free or N == 2 or point.exponent == 2):
+        return float(theory.centre_diffusion(N, point.sigma))
+    if column == "mean_square" and N == 2:
+        r = np.linspace(0, spread(point) / 2, 1001)
+        return float(2 * np.trapezoid(r**2 * theory.profile(r, **physics(point)), r))
+    return math.nan
+
+
+def _on_lattice(column: str, n_b: int, L: float, sigma: float) -> float:
+    if column == "mean_interval":
+        return theory.mean_interval(0, L, sigma)
+    sites = np.arange(n_b)
+    return float(2 * theory.lattice_occupation(sites, n_b) @ (sites * L / (2 * n_b)) ** 2)

@@ -1,0 +1,204 @@
+"""One study: its keys as typed, turned into a grid of points."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+from ..errors import ConfigError
+from ..models import KEYS, MODELS, Parameters
+from ..models.keys import read_seed
+from . import values
+
+MOST_RUNS = 2_000_000
+MOST_POINTS = 100_000
+MOST_CELLS = 2_000_000_000  # runs times bins in one study, which is 16 GB of profiles
+DEFAULT_SEEDS = 8
+DEFAULT_MAX_SEEDS = 1000
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    note: str
+    grid: dict[str, tuple[Any, ...]]
+    seeds: tuple[int, ...]  # with `precision`, the fewest that a point gets
+    points: tuple[Parameters, ...]  # the grid, with its last axis varying fastest
+    precision: dict[str, float] = field(default_factory=dict)
+    max_seeds: int = DEFAULT_MAX_SEEDS
+
+    @property
+    def model(self) -> str:
+        return self.points[0].model
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What all the points share."""
+        return self.points[0].model_dump(mode="json", exclude=set(self.grid))
+
+    @property
+    def sampling(self) -> dict[str, Any]:
+        """The keys that decide a point's seeds."""
+        target = {"precision": self.precision, "max_seeds": self.max_seeds}
+        return {"seeds": compact(self.seeds)} | (target if self.precision else {})
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """Plain data that `read_study` turns back into this study."""
+        return {"model": self.model, "note": self.note} | self.settings | self.grid | self.sampling
+
+    def first_seeds(self, count: int) -> tuple[int, ...]:
+        """The seeds of the config, continued from the largest if more are needed."""
+        further = range(self.seeds[-1] + 1, self.seeds[-1] + 1 + count - len(self.seeds))
+        return (*self.seeds[:count], *further)
+
+
+def compact(seeds: Sequence[int]) -> str | list[int]:
+    """Seeds as a range, if they are one."""
+    consecutive = len(seeds) > 2 and seeds[-1] - seeds[0] == len(seeds) - 1
+    return f"{seeds[0]}..{seeds[-1]}" if consecutive else list(seeds)
+
+
+class Axis(tuple[Any, ...]):
+    """The values of a key that was written as a list or a range."""
+
+
+def _read_seeds(value: Any) -> tuple[int, ...]:
+    if values.is_several(value):
+        return tuple(values.several(read_seed)(value))
+    return tuple(range(values.whole(1, MOST_RUNS)(value)))
+
+
+def _read_note(value: Any) -> str:
+    if isinstance(value, list | Mapping):
+        raise ValueError("must be text; put it in quotes")
+    return str(value)
+
+
+def _read_precision(value: Any) -> dict[str, float]:
+    if values.is_nothing(value):
+        return {}
+    if not isinstance(value, Mapping):
+        raise ValueError("must give columns and their relative errors, as in {tail_mass: 0.01}")
+    share = values.real(1e-9, 1)
+    return {str(column): values.read(str(column), share, x) for column, x in sorted(value.items())}
+
+
+def _one_or_several(reader: values.Reader) -> values.Reader:
+    several = values.several(reader, MOST_POINTS)
+    return lambda value: Axis(several(value)) if values.is_several(value) else reader(value)
+
+
+_OWN_READERS: dict[str, values.Reader] = {
+    "model": values.one_of(*MODELS),
+    "seeds": _read_seeds,
+    "max_seeds": values.whole(1, MOST_RUNS),
+    "precision": _read_precision,
+    "note": _read_note,
+}
+STUDY_READERS = _OWN_READERS | {
+    name: _one_or_several(key.read) if key.sweeps else key.read for name, key in KEYS.items()
+}
+
+
+def read_keys(typed: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    values.refuse_unknown(typed, STUDY_READERS, prefix)
+    return {key: values.read(prefix + key, STUDY_READERS[key], x) for key, x in typed.items()}
+
+
+def read_study(
+    name: str,
+    typed: Mapping[str, Any],
+    defaults: Mapping[str, Any] | None = None,
+    prefix: str = "",
+    runs_left: int = MOST_RUNS,
+) -> Study:
+    """A study from its keys, laid over `defaults` from `read_keys`. Errors start with `prefix`."""
+    own = read_keys(typed, prefix)
+    keys = {**(defaults or {}), **own}
+    model = MODELS[keys.get("model", "dealer")]
+    for key in sorted(set(own) - set(model.model_fields) - set(_OWN_READERS)):
+        users = " or ".join(m.model for m in MODELS.values() if key in m.model_fields)
+        raise ConfigError(
+            f"{prefix}{key}: the {model.model} model does not take it; "
+            f"remove it, or set model: {users}"
+        )
+    given = {key: keys[key] for key in model.declared() if key in keys}
+    varied = {key: x for key, x in given.items() if isinstance(x, Axis)}
+    seeds = keys.get("seeds", tuple(range(DEFAULT_SEEDS)))
+    size = math.prod(map(len, varied.values()))
+    _check_size(prefix, size, len(seeds), runs_left)
+
+    points = _points(model, given, varied, prefix)
+    if any("auto" in ticks for key, ticks in varied.items() if key != "engine"):
+        varied = {key: _without_auto(key, ticks, points, prefix) for key, ticks in varied.items()}
+        points = _points(model, given, varied, prefix)
+    grid = {axis: (getattr(points[0], axis),) for axis in model.axes}
+    grid |= {key: tuple(ticks) for key, ticks in varied.items()}
+
+    precision = _targets(keys.get("precision", {}), points, prefix, "precision" in own)
+    most = keys.get("max_seeds", max(DEFAULT_MAX_SEEDS, len(seeds)))
+    if precision:
+        if most < len(seeds):
+            raise ConfigError(
+                f"{prefix}max_seeds = {most}: must be at least the {len(seeds)} seeds that "
+                "every point starts with"
+            )
+        values.read(f"{prefix}seeds", read_seed, seeds[-1] + most - len(seeds))
+        _check_size(prefix, size, most, runs_left, "max_seeds")
+    elif "max_seeds" in own:
+        raise ConfigError(
+            f"{prefix}max_seeds: has no effect without precision; add it, or use seeds"
+        )
+    if size * len(seeds) * (bins := getattr(points[0], "bins", 1)) > MOST_CELLS:
+        raise ConfigError(
+            f"{prefix}bins = {bins}: runs × bins must be at most {MOST_CELLS}; use fewer"
+        )
+    return Study(name, keys.get("note", ""), grid, seeds, points, precision, most)
+
+
+def _check_size(prefix: str, points: int, seeds: int, runs_left: int, key: str = "seeds") -> None:
+    if points > MOST_POINTS or points * seeds > runs_left:
+        raise ConfigError(
+            f"{prefix[:-1] or 'the study'} has {points} points and {key} = {seeds}, past the limit "
+            f"of {MOST_POINTS} points in a study or {MOST_RUNS} runs in a config; use fewer"
+        )
+
+
+def _points(
+    model: type[Parameters], given: dict[str, Any], varied: dict[str, Axis], prefix: str
+) -> tuple[Parameters, ...]:
+    points = []
+    for cell in product(*varied.values()):
+        place = dict(zip(varied, cell, strict=True))
+        try:
+            points.append(model.from_canonical(given | place, prefix))
+        except ConfigError as error:
+            if not place or set(model.axes) - {"u", *given}:  # a missing key is no point's fault
+                raise
+            raise ConfigError(f"{error} (at the point {values.spelled(place)})") from None
+    return tuple(points)
+
+
+def _without_auto(key: str, ticks: Axis, points: Sequence[Parameters], prefix: str) -> Axis:
+    """An axis holds numbers, so `auto` can be on one only if it is the same number everywhere."""
+    numbers = {point.resolved(key) for point in points if getattr(point, key) == "auto"}
+    if len(numbers) > 1:
+        raise ConfigError(
+            f"{prefix}{key} = {values.shown(list(ticks))}: auto is not one number here, but goes "
+            f"from {min(numbers):g} to {max(numbers):g}; list numbers, or give auto its own study"
+        )
+    return Axis(sorted(set(ticks) - {"auto"} | numbers))
+
+
+def _targets(
+    precision: dict[str, float], points: Sequence[Parameters], prefix: str, own: bool
+) -> dict[str, float]:
+    """A target in `defaults` applies to the studies that have its column."""
+    if not precision:
+        return {}
+    columns = dict.fromkeys(name for point in points for name in point.columns(point.variables))
+    anywhere = [name for model in MODELS.values() for name in model.columns(model.recorded)]
+    values.refuse_unknown(precision, columns if own else anywhere, f"{prefix}precision.")
+    return {name: target for name, target in precision.items() if name in columns}

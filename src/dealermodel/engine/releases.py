@@ -1,0 +1,41 @@
+"""Which versions of an engine give the same numbers, and so share their cached runs.
+
+A run is cached under its engine's fingerprint. For released code the fingerprint is listed here,
+and it outlives every change that keeps the numbers. docs/development.md says how to record one.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+Arguments = Mapping[str, Any]
+
+
+class Correction(NamedTuple):
+    """A release that mended a wrong result. The runs that it affects get a new fingerprint."""
+
+    fingerprint: str
+    release: str
+    reason: str
+    affects: Callable[[Arguments], bool] = lambda arguments: True
+
+
+class Released(NamedTuple):
+    source: str  # the `meaning_hash` of the code as we ship it
+    fingerprint: str  # what its first release called it
+    corrections: tuple[Correction, ...] = ()  # the oldest first
+
+    def fingerprints(self, arguments: Arguments | None) -> list[tuple[str, Correction | None]]:
+        """Every fingerprint that such a run has had, each with the correction that retired it."""
+        applied = [x for x in self.corrections if arguments is None or x.affects(arguments)]
+        names = [self.fingerprint, *(x.fingerprint for x in applied)]
+        return list(zip(names, [*applied, None], strict=True))
+
+
+#: tests/test_releases.py recomputes pinned runs of each fingerprint, so a false entry fails there.
+RELEASED = {
+    "direct": Released(source="054165ce7b75", fingerprint="c9ae041a994a"),
+    "leaping": Released(source="d0915088ab74", fingerprint="0c10b5a711dd"),
+    "transient": Released(source="6b1992a25b5c", fingerprint="b01eddc2bafa"),
+    "lattice": Released(source="cd2c41c84a1b", fingerprint="a9899526e131"),
+    "coloured": Released(source="93334bb63395", fingerprint="b806aeb3e8c3"),
+}

@@ -1,0 +1,112 @@
+"""Which figures a study gets, and which of its points each shows. This needs no runs."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import combinations, islice
+from typing import Any, NamedTuple
+
+from ..models import Parameters
+
+Grid = Mapping[str, Sequence[Any]]
+
+#: A figure that is drawn for each u, or each N, is drawn for at most this many of them.
+MOST_VARIANTS = 4
+#: Two numeric keys get a heat map if each has at least this many values.
+HEAT_MAP_VALUES = 5
+MOST_HEAT_MAPS = 3
+
+
+class Entry(NamedTuple):
+    """One figure. It depends on no runs but those that it selects."""
+
+    name: str  # its kind, and after a hyphen what tells it from others of that kind
+    drawer: str  # a function in this folder, as module:name
+    selection: dict[str, Any]  # for `Dataset.sel`
+    arguments: tuple[str, ...] = ()
+
+
+def a_few(values: Any, most: int) -> list[Any]:
+    """At most `most` of the values, evenly spaced, with the first and the last."""
+    count = min(most, len(values))
+    return [values[round(k * (len(values) - 1) / max(count - 1, 1))] for k in range(count)]
+
+
+def entries(model: type[Parameters], grid: Grid, settings: Mapping[str, Any]) -> list[Entry]:
+    """A model's own figures show the first value of every key that is not one of its axes."""
+    first = {key: ticks[0] for key, ticks in grid.items() if key not in model.axes}
+    own = _OWN[model.model](grid, {**settings, **first}) if model.model in _OWN else ()
+    return [*(x._replace(selection=first | x.selection) for x in own), *_along_axes(grid)]
+
+
+def _variants(grid: Grid, axis: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    for value in a_few(grid[axis], MOST_VARIANTS):
+        suffix = f"-{axis}{value}".replace(".", "p") if len(grid[axis]) > 1 else ""
+        yield suffix, {axis: value}
+
+
+def _dealer(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
+    N, u = grid["N"], grid["u"]
+    if len(N) > 1 or len(u) == 1:
+        for suffix, at_u in _variants(grid, "u"):
+            yield Entry(f"profiles{suffix}", "profiles:against_N", at_u)
+            if len(N) > 1:
+                yield Entry(f"turnover{suffix}", "tails:turnover", at_u)
+    if len(u) > 1:
+        for suffix, at_N in _variants(grid, "N"):
+            yield Entry(f"potential{suffix}", "profiles:against_u", at_N)
+    elif 2 in N and u[0] > 0:
+        yield Entry("potential", "profiles:against_u", {"N": 2})
+    if 0 in u and N[-1] >= 100:
+        yield Entry("large_N", "tails:large_N", {"u": 0})
+    yield Entry("intervals", "intervals:intervals", {})
+    yield Entry("market", "market:book_and_path", {"N": N[0], "u": u[0]})
+    if len(N) > 1 or (2 in N and 0 in u):
+        yield Entry("prices", "market:prices", {})
+
+
+def _transient(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
+    for suffix, at_u in _variants(grid, "u"):
+        yield Entry(f"transient{suffix}", "equations:transient", at_u)
+        yield Entry(f"reduced_equation{suffix}", "equations:reduced", at_u)
+        yield Entry(f"full_equation{suffix}", "equations:full", at_u)
+
+
+def _coloured(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
+    for suffix, at_u in _variants(grid, "u"):
+        yield Entry(f"coloured_noise{suffix}", "approximations:coloured", at_u)
+
+
+def _lattice(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
+    yield Entry("lattice", "approximations:lattice", {})
+
+
+_OWN: dict[str, Callable[[Grid, Mapping[str, Any]], Iterator[Entry]]] = {
+    "dealer": _dealer,
+    "transient": _transient,
+    "coloured": _coloured,
+    "lattice": _lattice,
+}
+
+
+def _along_axes(grid: Grid) -> Iterator[Entry]:
+    """The figures that every model gets: one for each varied key, and a few more at most."""
+    varied = [key for key, ticks in grid.items() if len(ticks) > 1]
+    for key in varied:
+        yield Entry(f"against-{key}", "sweeps:against", _curves(grid, key), (key,))
+    if "dt" in varied:
+        yield Entry("time_step", "sweeps:time_step", _curves(grid, "dt"))
+    numeric = [key for key in varied if not isinstance(grid[key][0], str)]
+    fine = [key for key in numeric if len(grid[key]) >= HEAT_MAP_VALUES]
+    for pair in islice(combinations(fine, 2), MOST_HEAT_MAPS):
+        others = {key: ticks[0] for key, ticks in grid.items() if key not in pair}
+        yield Entry(f"map-{'-'.join(pair)}", "sweeps:heat_map", others, pair)
+
+
+def _curves(grid: Grid, along: str) -> dict[str, Any]:
+    """Select from the other keys so that at most `MOST_VARIANTS` combinations are left."""
+    selection, room = {}, MOST_VARIANTS
+    for key, ticks in grid.items():
+        if key != along:
+            shown = a_few(ticks, room)
+            selection[key] = shown if len(shown) > 1 else shown[0]
+            room //= len(shown)
+    return selection

@@ -1,0 +1,28 @@
+"""The models. Each file here defines one: its keys, limits, cost, engine arguments and variables.
+
+A model is found by being here, so a new one needs no entry in any list.
+"""
+
+import importlib
+import pkgutil
+
+from .base import Parameters
+from .coloured import Coloured
+from .dealer import Dealer
+from .keys import Key
+from .lattice import Lattice
+from .transient import Transient
+
+__all__ = ["KEYS", "MODELS", "Coloured", "Dealer", "Lattice", "Parameters", "Transient"]
+
+#: Each model by the value of the config key `model`
+MODELS: dict[str, type[Parameters]] = {Dealer.model: Dealer} | {
+    each.model: each
+    for module in pkgutil.iter_modules(__path__)
+    for each in vars(importlib.import_module(f".{module.name}", __name__)).values()
+    if isinstance(each, type) and issubclass(each, Parameters) and "model" in vars(each)
+}
+#: The keys of all models. The same key means the same in each.
+KEYS: dict[str, Key] = {
+    name: key for model in MODELS.values() for name, key in model.declared().items()
+}

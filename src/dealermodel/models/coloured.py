@@ -1,0 +1,44 @@
+"""Coloured noise, from which the paper derives its equation for the second time."""
+
+from functools import cached_property
+from typing import Annotated, Any
+
+from .keys import Duration, Key, WarmUp, read_time
+from .stepped import Stepped
+from .variables import MEAN_INTERVAL, TALLY, Coordinate, interval_bins, price_bins
+
+
+class Coloured(Stepped):
+    """Two traders driven by noise of correlation time ε."""
+
+    model = "coloured"
+    axes = ("epsilon", "u")
+    recorded = TALLY
+    estimated = {"mean_interval": MEAN_INTERVAL}
+
+    epsilon: Annotated[
+        float, Key(read_time, "The correlation time of the noise", r"\epsilon", "time")
+    ]
+    t_init: WarmUp = 20.0
+    t_end: Duration = 1e4
+
+    @property
+    def default_dt(self) -> float:
+        return min(self.epsilon / 20, 1e-3 * self.time_scale)
+
+    @cached_property
+    def arguments(self) -> dict[str, Any]:
+        if self.step > self.epsilon / 2:
+            raise ValueError(f"dt = {self.dt}: must be at most epsilon/2 = {self.epsilon / 2:g}")
+        return self.model_dump(include={"epsilon", "u", "L", "sigma", "bins"}) | {
+            "dt": self.step,
+            "warm_up": self.steps_in("t_init", self.t_init),
+            "steps": self.steps_in("t_end", self.t_end),
+        }
+
+    @property
+    def cpu_seconds(self) -> float:
+        return (self.t_init + self.t_end) / self.step * 1.2e-8
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        return price_bins(self.L, self.bins) | interval_bins(self.L, self.sigma)

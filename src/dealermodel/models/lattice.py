@@ -1,0 +1,45 @@
+"""The lattice model, from which the paper first derives its equation."""
+
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+
+from ..config.values import whole
+from .base import Parameters
+from .keys import Duration, Key, WarmUp
+from .variables import MEAN_INTERVAL, MEAN_SQUARE, TRANSACTIONS, Coordinate, Variable
+
+
+class Lattice(Parameters):
+    """The relative price on a lattice of spacing l = L/(2 n_b), hopping at the rate λ = s²/l²."""
+
+    model = "lattice"
+    axes = ("n_b",)
+    recorded = TRANSACTIONS | {
+        "occupation": Variable(
+            ("site",), "1", "probability of a site, averaged with its mirror image", padding=0
+        ),
+    }
+    estimated = {"mean_interval": MEAN_INTERVAL, "mean_square": MEAN_SQUARE}
+    binning = ("n_b",)
+
+    n_b: Annotated[
+        int, Key(whole(1, 10_000), "The number of sites from the centre to a wall", "n_b")
+    ]
+    t_init: WarmUp = 20.0
+    t_end: Duration = 1e4
+
+    @cached_property
+    def arguments(self) -> dict[str, Any]:
+        rate = self.n_b**2 / (2 * self.time_scale)
+        if rate * (self.t_init + self.t_end) > 1e14:
+            raise ValueError(f"t_end = {self.t_end:g} is too many hops to time; shorten it")
+        return {"n_b": self.n_b, "rate": rate, "t_init": self.t_init, "t_end": self.t_end}
+
+    @property
+    def cpu_seconds(self) -> float:
+        return float((self.t_init + self.t_end) * self.arguments["rate"] * 1.5e-8)
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        return {"site": ("site", np.arange(self.n_b), "1")}

@@ -1,0 +1,70 @@
+"""An ensemble of two-trader markets, watched as it relaxes."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from ..config.values import or_auto, real, several, whole
+from .keys import Key, read_time
+from .stepped import Market
+from .variables import BOOK, MEAN_SQUARE, Coordinate, Estimate, Variable, price_bins
+
+
+class Transient(Market):
+    """An ensemble of two-trader markets that all start at r = `start`."""
+
+    model = "transient"
+    axes = ("u",)
+    recorded = {name: x._replace(dims=("time", *x.dims)) for name, x in BOOK.items()} | {
+        "mean_transactions": Variable(("time",), "1", "transactions per market so far", "n"),
+        "elapsed": Variable(("time",), "time", "time, to a whole number of steps"),
+    }
+    estimated = {
+        "mean_square": MEAN_SQUARE,
+        "mean_r": Estimate("price", "mean of r", r"\langle r\rangle"),
+    }
+
+    markets: Annotated[int, Key(whole(1, 10_000_000), "The number of markets in each run")] = 5000
+    start: Annotated[
+        float | Literal["auto"],
+        Key(or_auto(real(0, 1e12)), "The r at which every market starts", "r_0", "price"),
+    ] = "auto"
+    times: Annotated[
+        tuple[float, ...] | Literal["auto"],
+        Key(or_auto(several(read_time)), "The times at which to look", units="time", sweeps=False),
+    ] = "auto"
+
+    @property
+    def initial_r(self) -> float:
+        return self.L / 4 if self.start == "auto" else self.start
+
+    @property
+    def snapshots(self) -> tuple[float, ...]:
+        if self.times == "auto":
+            return tuple(t * self.time_scale for t in (0.02, 0.1, 0.3, 1.0, 2.0))
+        return self.times
+
+    def resolved(self, key: str) -> Any:
+        return self.initial_r if key == "start" else super().resolved(key)
+
+    @cached_property
+    def arguments(self) -> dict[str, Any]:
+        if self.initial_r >= self.L / 2:
+            raise ValueError(f"start = {self.start}: must be less than L/2 = {self.L / 2:g}")
+        if len(self.snapshots) > 100:
+            raise ValueError(f"times has {len(self.snapshots)} values; give at most 100")
+        stops = [self.steps_in("times", time) for time in self.snapshots]
+        ensemble = {"markets": self.markets, "start": self.initial_r, "stops": stops}
+        return self.dynamics | ensemble | {"bins": self.bins}
+
+    @property
+    def cpu_seconds(self) -> float:
+        return self.markets * self.snapshots[-1] / self.step * self.step_seconds
+
+    @property
+    def megabytes(self) -> float:
+        return 10 + (40 * self.markets + 32 * self.bins * len(self.snapshots)) / 1e6
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        return price_bins(self.L, self.bins) | {"time": ("time", np.array(self.snapshots), "time")}

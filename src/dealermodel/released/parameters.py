@@ -1,0 +1,7 @@
+"""`dealermodel.config.parameters` of release 0.1.0. It is now `dealermodel.models`."""
+
+from dealermodel.models import KEYS, MODELS, Coloured, Dealer, Lattice, Parameters, Transient
+from dealermodel.models.keys import read_seed
+from dealermodel.models.stepped import Market, Stepped
+
+READERS = {name: key.read for name, key in KEYS.items()}

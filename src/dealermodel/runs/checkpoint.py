@@ -1,0 +1,105 @@
+"""Save the state of a long run now and then, so that it can go on after an interruption."""
+
+import logging
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import engine, files
+from . import archive
+from .identity import Recipe
+
+log = logging.getLogger(__name__)
+
+SUFFIX = ".checkpoint"
+#: A run that is stopped with less unsaved work than this writes nothing.
+WORTH_SAVING_SECONDS = 0.5
+
+
+class StoppedError(Exception):
+    """The run was told to stop, and has saved its state."""
+
+
+def path_of(folder: Path, recipe: Recipe, seed: int) -> Path:
+    return folder / f"{recipe.key}-seed-{seed}{SUFFIX}"
+
+
+def label(recipe: Recipe, seed: int) -> str:
+    """Versions of an engine that give the same numbers may lay out their state differently."""
+    return f"{recipe.key} {seed:019d} {engine.source_hash(recipe.engine)}"
+
+
+def shares_done(folder: Path) -> dict[tuple[str, int], float]:
+    """How far each saved run has come, from 0 to 1, by its recipe's key and its seed."""
+    shares = {}
+    for path in folder.glob(f"*{SUFFIX}"):
+        try:
+            key, seed = path.stem.split("-seed-")
+            with np.load(path) as saved:
+                shares[key, int(seed)] = float(saved["share_done"])
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            continue  # the run that reads it will name it
+    return shares
+
+
+class Checkpoint:
+    """What an engine calls between the slices of one run. With no `folder`, it only stops it."""
+
+    def __init__(
+        self,
+        folder: Path | None,
+        recipe: Recipe,
+        seed: int,
+        seconds: float,
+        must_stop: Callable[[], bool],
+    ) -> None:
+        self.path = folder and path_of(folder, recipe, seed)
+        self.label = label(recipe, seed)
+        self.seconds, self.must_stop = seconds, must_stop
+        self._state: dict[str, np.ndarray] = {}
+        self._share_done: Callable[[], float] = lambda: 0.0
+        self._saved_at = time.monotonic()
+
+    def track(self, state: tuple[Any, ...], share_done: Callable[[], float]) -> None:
+        """Remember where the state lives, and overwrite it with the saved one if there is one."""
+        self._state = {f"state_{place}": array for place, array in enumerate(_arrays(state))}
+        self._share_done, self._saved_at = share_done, time.monotonic()
+        if not (self.path and self.path.exists()):
+            return
+        if archive.is_intact(self.label, data := self.path.read_bytes()):
+            saved = archive.unpack(data)
+            for name, array in self._state.items():
+                array[...] = saved[name]
+            log.debug("resumed %s at %.1f %%", self.path.name, 100 * share_done())
+        else:
+            log.warning(
+                "The checkpoint %s is damaged, or from another version of the engine. "
+                "It is dropped, and its run starts again.",
+                self.path,
+            )
+            self.path.unlink(missing_ok=True)
+
+    def __call__(self) -> None:
+        stopping, unsaved = self.must_stop(), time.monotonic() - self._saved_at
+        due = unsaved >= self.seconds or (stopping and unsaved >= WORTH_SAVING_SECONDS)
+        if due and self.path and self._state:
+            content = self._state | {"share_done": np.array(self._share_done())}
+            files.write(self.path, archive.pack(self.label, content))
+            self._saved_at = time.monotonic()
+        if stopping:
+            raise StoppedError
+
+
+def _arrays(state: Any) -> Iterator[np.ndarray]:
+    """The memory that a kernel can change. Plain numbers in a tuple are constants."""
+    if isinstance(state, tuple):
+        for part in state:
+            yield from _arrays(part)
+    elif isinstance(state, np.record):
+        yield np.asarray(state.base)
+    elif isinstance(state, np.ndarray):
+        yield state

@@ -1,0 +1,81 @@
+"""From an engine's raw result to labelled variables with units."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import DealerModelError
+from ..models import KEYS, Parameters
+from ..models.stepped import Stepped
+from ..models.variables import Result
+from ..provenance import FORMAT_VERSION, MAPPED_ATTRIBUTES, Entries
+from .identity import Recipe
+
+
+def observables(point: Parameters, result: Result) -> dict[str, np.ndarray]:
+    """The values of a run's variables, which must be exactly those that its model declares."""
+    values = point.observables(result)
+    if odd := values.keys() ^ point.variables.keys():
+        raise DealerModelError(
+            f"the {point.engine_name} engine and the {point.model} model disagree about "
+            f"{', '.join(sorted(odd))}: the model's `recorded` must declare what the engine returns"
+        )
+    return {name: np.asarray(x) for name, x in values.items()}
+
+
+def describe(point: Parameters, name: str) -> tuple[tuple[str, ...], dict[str, str]]:
+    """A variable's dimensions within one run, and its attributes."""
+    return point.recorded[name].dims, point.recorded[name].attrs
+
+
+def coordinates(point: Parameters) -> dict[str, Any]:
+    """The coordinates within one run."""
+    return {
+        name: (dim, values, {"units": units})
+        for name, (dim, values, units) in point.coordinates().items()
+    }
+
+
+def labelled(
+    variables: dict[str, Any], coords: dict[str, Any], point: Parameters, **attrs: Any
+) -> xr.Dataset:
+    """A Dataset that carries its units, its format and the parameters that its points share."""
+    settings = point.model_dump(mode="json", exclude=set(point.axes))
+    header = {"format_version": FORMAT_VERSION, "model": point.model}
+    dataset = xr.Dataset(variables, coords, with_entries(header | settings | attrs))
+    for name, coordinate in dataset.coords.variables.items():
+        coordinate.attrs.setdefault("units", KEYS[str(name)].units if name in KEYS else "1")
+    return dataset
+
+
+def with_entries(attrs: dict[str, Any]) -> dict[str, Any]:
+    return attrs | {name: Entries.of(attrs[name]) for name in MAPPED_ATTRIBUTES if name in attrs}
+
+
+def _place(point: Parameters) -> dict[str, Any]:
+    step = {"dt": point.step} if isinstance(point, Stepped) else {}
+    return {axis: getattr(point, axis) for axis in point.axes} | step
+
+
+def run_dataset(point: Parameters, seed: int, result: Result) -> xr.Dataset:
+    variables = {
+        name: (point.recorded[name].dims, value, point.recorded[name].attrs)
+        for name, value in observables(point, result).items()
+    }
+    place, within = _place(point) | {"seed": seed}, coordinates(point)
+    if "trade" in within:  # a run may have had fewer transactions than it would keep
+        within["trade"] = np.arange(len(result["trade_time"]))
+    recipe = Recipe.of(point)
+    origin = {"versions": result["versions"], "engines": {recipe.engine: recipe.fingerprint}}
+    return labelled(variables, place | within, point, **place, **origin)
+
+
+def seeds_dataset(point: Parameters, runs: Sequence[dict[str, np.ndarray]]) -> xr.Dataset:
+    """The `observables` of several runs of one point, along a dimension `seed`."""
+    variables = {
+        name: (("seed", *point.recorded[name].dims), np.array([run[name] for run in runs]))
+        for name in runs[0]
+    }
+    return labelled(variables, _place(point) | coordinates(point), point)

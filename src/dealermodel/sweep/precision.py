@@ -1,0 +1,136 @@
+"""Give a point seeds until its errors reach their targets.
+
+The errors are looked at only on the rungs of a ladder that depends on neither the targets nor the
+cache, and a point stops on the first rung that is good enough. So its seeds follow from the config
+alone, and a looser target never needs a seed that a tighter one did not.
+"""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from .. import files
+from ..config import Study
+from ..provenance import code_digest, digest
+from . import cache
+from .batches import Batch, merged
+from .layout import Layout
+
+#: Each look is a chance to stop on a lucky scatter, so the rungs are this far apart at least.
+SMALLEST_STEP, GROWTH = 8, 1.25
+#: Fewer seeds say too little about their own scatter to stop on.
+FEWEST_TO_STOP = 4
+#: The code that turns runs into errors
+ESTIMATING_CODE = ("models", "runs/datasets.py", "analysis", "theory/laws.py", "sweep/precision.py")
+
+
+def ladder(fewest: int, most: int) -> Iterator[int]:
+    """The numbers of seeds at which a point may stop.
+
+    >>> list(ladder(8, 100))
+    [8, 16, 24, 32, 40, 50, 63, 79, 99, 100]
+    """
+    seeds = fewest
+    while seeds < most:
+        yield seeds
+        seeds = max(seeds + SMALLEST_STEP, math.ceil(GROWTH * seeds))
+    yield most
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How far one point is from its targets."""
+
+    batch: Batch  # the seeds that it is known to need
+    targets: Mapping[str, float]
+    errors: Mapping[str, float]  # relative, and infinite while a quantity has had no events
+    judged: int = 0  # the number of seeds behind `errors`
+    settled: bool = False  # whether `batch` is final
+
+    @cached_property
+    def excess(self) -> float:
+        """The largest ratio of an error to its target."""
+        ratios = (self.errors.get(name, math.inf) / x for name, x in self.targets.items())
+        return max(ratios, default=0.0)
+
+    @property
+    def converged(self) -> bool:
+        return self.judged >= FEWEST_TO_STOP and self.excess <= 1
+
+    @property
+    def may_stop(self) -> bool:
+        """A scatter from few seeds is often too small, so it has to clear the target by more."""
+        return self.converged and self.excess**2 * (1 + FEWEST_TO_STOP / self.judged) <= 1
+
+    @property
+    def needed(self) -> float:
+        """The seeds that the targets will take, if errors fall as their root; or infinity."""
+        known = math.isfinite(self.excess)
+        return max(math.ceil(self.judged * self.excess**2), FEWEST_TO_STOP) if known else math.inf
+
+
+class Climb:
+    """One point of a study on its ladder.
+
+    Errors are remembered on disk, so that a plan or a progress display need not read any run.
+    """
+
+    def __init__(self, study: Study, first: Batch, layout: Layout) -> None:
+        self.study, self.first, self.layout = study, first, layout
+        columns = first.point.columns(first.point.variables)
+        self.targets = {name: x for name, x in study.precision.items() if name in columns}
+        name = digest([first.recipe.key, study.sampling["seeds"], code_digest(*ESTIMATING_CODE)])
+        self._memo = layout.errors / f"{name}.json"
+        self._errors: dict[str, dict[str, float]] = {}
+        with suppress(OSError, ValueError):
+            self._errors = json.loads(self._memo.read_text())
+
+    def standing(self, *, may_read_runs: bool = True, remember: bool = False) -> Standing:
+        """Climb as far as the cached runs allow."""
+        now = Standing(self.first, self.targets, {})
+        known, runs = len(self._errors), list[dict[str, Any]]()
+        for count in ladder(len(self.study.seeds), self.study.max_seeds):
+            batch = self.first.with_seeds(self.study.first_seeds(count))
+            if str(count) not in self._errors and may_read_runs:
+                with suppress(FileNotFoundError, cache.DamagedRunError):
+                    self._errors[str(count)] = self._judge(batch, runs)
+            if str(count) not in self._errors:
+                now = replace(now, batch=batch, settled=False)
+                break
+            now = Standing(batch, self.targets, self._errors[str(count)], count, settled=True)
+            if now.may_stop or not self.targets:
+                break
+        if remember and len(self._errors) > known:
+            files.write(self._memo, json.dumps(self._errors))
+        return now
+
+    def _judge(self, batch: Batch, runs: list[dict[str, Any]]) -> dict[str, float]:
+        """The relative errors of a batch. `runs` holds its first seeds, and gains the others."""
+        cache.path_of(batch.recipe, batch.seeds[-1], self.layout).stat()  # before a slow import
+        from ..analysis.estimates import relative_errors
+        from ..runs.datasets import observables, seeds_dataset
+
+        for seed in batch.seeds[len(runs) :]:
+            run = observables(batch.point, cache.load(batch.recipe, seed, self.layout))
+            runs.append({name: x for name, x in run.items() if not name.startswith("trade_")})
+        return relative_errors(seeds_dataset(batch.point, runs))
+
+
+def climbs(study: Study, layout: Layout, places: Iterable[int] | None = None) -> list[Climb]:
+    """For all the points of a study, or for those at the given places in `study.points`."""
+    points = study.points if places is None else [study.points[place] for place in places]
+    return [Climb(study, Batch(point, study.seeds), layout) for point in points]
+
+
+def refine(climbing: Sequence[Climb], compute: Callable[[list[Batch]], None]) -> None:
+    """Compute the next rung of all the points together, until each is settled."""
+    while True:
+        wanted = [(climb, climb.standing(remember=True)) for climb in climbing]
+        missing = [(climb, now.batch.absent(layout=climb.layout)[0]) for climb, now in wanted]
+        if not (climbing := [climb for climb, batch in missing if batch.seeds]):
+            return
+        compute(merged(batch for _, batch in missing if batch.seeds))

@@ -1,0 +1,75 @@
+"""Which files in the results folder are up to date, and which are not."""
+
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..config import Config
+from ..report.captions import CAPTIONS
+from ..sweep.layout import Layout
+from .products import CODE, Product, products_of, receipts_of
+from .receipts import Receipt
+
+#: The name of any figure of ours: its kind, and then keys, or keys with their values
+FIGURE_NAME = rf"(?:{'|'.join(CAPTIONS)})(?:-[uN][\dpe+-]+)?|(?:against|map)(?:-\w+){{1,2}}"
+
+
+class Ledger:
+    def __init__(self, config: Config, layout: Layout, rules: Any) -> None:
+        self.config, self.layout = config, layout
+        self.products = products_of(config, layout)
+        self._patterns = {step: list(map(str, getattr(rules, step).output)) for step in CODE}
+
+    def files(self, product: Product) -> list[Path]:
+        """The outputs that the product's rule declares."""
+        return [
+            Path(pattern.format(**product.wildcards)) for pattern in self._patterns[product.step]
+        ]
+
+    def wanted(self, steps: Collection[str] = (), study: str | None = None) -> Iterator[Path]:
+        for product in self.products.values():
+            in_study = study in (None, product.wildcards.get("study"))
+            if product.wanted and in_study and product.step in (steps or CODE):
+                yield from self.files(product)
+
+    @cached_property
+    def stale(self) -> set[Product]:
+        """The products that were not fresh when the invocation began."""
+        return {product for product in self.products.values() if not product.is_fresh()}
+
+    def last_changed(self, product: Product) -> float:
+        """The latest of the times by which Snakemake judges the product's files."""
+        times = [0.0]
+        for path in self.files(product):
+            for each in (path, path / ".snakemake_timestamp"):
+                with suppress(OSError):
+                    times.append(each.stat().st_mtime)
+        return max(times)
+
+    def out_of_date(self) -> list[Path]:
+        """The files that now exist under one of our names, and do not show this config."""
+        stale = [x for x in self.products.values() if x in self.stale and not x.is_fresh()]
+        ours = {path for product in self.products.values() for path in self.files(product)}
+        strays = [
+            path
+            for study in self.config.studies
+            for pattern in self._patterns["figures"]
+            for path in Path(pattern.format(study=study, figure="")).parent.glob("*.p[dn][fg]")
+            if path not in ours and re.fullmatch(FIGURE_NAME, path.stem)
+        ]
+        return sorted({*strays, *(x for each in stale for x in self.files(each) if x.exists())})
+
+    def obsolete(self) -> dict[str, list[str]]:
+        """By their receipts, the files that we made for an earlier config and would not now."""
+        kept = {x for x in self.products.values() if x.wanted or x not in self.stale}
+        current = {product.receipt_path for product in kept}
+        ours = {path for product in kept for path in self.files(product)}
+        found = {}
+        for study in self.config.studies:
+            for path in sorted(set(receipts_of(self.layout, study).glob(".*")) - current):
+                receipt = Receipt.read(path, self.layout.root)
+                found[str(path)] = [str(file) for file in receipt.made if file not in ours]
+        return found

@@ -1,0 +1,111 @@
+"""What the workflow derives from the runs, and whether it is still true.
+
+A product's identity is a hash of the data that it shows and of the code that makes it. It is fresh
+if its receipt has that identity, and its files are as the receipt describes them.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..config import Config, Study
+from ..figures.catalogue import entries
+from ..provenance import code_digest, digest, require_readable
+from ..sweep.contents import Contents
+from ..sweep.layout import Layout
+from .receipts import Receipt
+
+_TABLES = ("workflow/steps.py", "sweep/reading.py", "models", "analysis", "theory")
+#: Each step, which is also the name of its rule, and the code that it runs
+CODE = {
+    "store": (),
+    "summary": _TABLES,
+    "turnover": _TABLES,
+    "extrapolation": _TABLES,
+    "figures": (*_TABLES, "figures", "runs/simulation.py"),
+    "claims": (*_TABLES, "claims"),
+    "page": ("workflow/steps.py", "report"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """The files that one job makes."""
+
+    layout: Layout
+    step: str
+    wildcards: dict[str, str]
+    data: Any  # anything that changes when the numbers behind it do
+    sources: tuple["Product", ...] = ()
+    arguments: dict[str, Any] = field(default_factory=dict)  # for its function in `steps`
+    wanted: bool = True  # if not, it is made only when it is asked for by name
+
+    @cached_property
+    def identity(self) -> str:
+        return digest([self.step, self.wildcards, self.data, code_digest(*CODE[self.step])])
+
+    @property
+    def receipt_path(self) -> Path:
+        figure = f"-{self.wildcards['figure']}" if "figure" in self.wildcards else ""
+        return receipts_of(self.layout, self.wildcards.get("study", "")) / f".{self.step}{figure}"
+
+    def receipt(self) -> Receipt:
+        return Receipt.read(self.receipt_path, self.layout.root)
+
+    def is_fresh(self) -> bool:
+        receipt = self.receipt()
+        return receipt.identity == self.identity and all(map(receipt.vouches_for, receipt.made))
+
+    def recipe(self) -> dict[str, Any]:
+        """All that its job needs to know, but for the names of its files."""
+        return {
+            "step": self.step,
+            "arguments": self.arguments,
+            "code": code_digest(*CODE[self.step]),
+            "receipt": [str(self.receipt_path), self.identity],
+            "sources": {str(source.receipt_path): source.identity for source in self.sources},
+        }
+
+
+def receipts_of(layout: Layout, study: str) -> Path:
+    return layout.work / "receipts" / study
+
+
+def key_of(step: str, wildcards: Mapping[str, str]) -> tuple[str, ...]:
+    return step, wildcards.get("study", ""), wildcards.get("figure", "")
+
+
+def products_of(config: Config, layout: Layout) -> dict[tuple[str, ...], Product]:
+    """Every product, by its `key_of`."""
+    products = [x for study in config.studies.values() for x in _of_study(study, layout)]
+    stores = tuple(product for product in products if product.step == "store")
+    names = {"studies": list(config.studies)}
+    products.append(Product(layout, "claims", {}, [x.identity for x in stores], stores, names))
+    shown = tuple(product for product in products if product.wanted)
+    studies = {name: study.keys for name, study in config.studies.items()}
+    data = [studies, list(studies), [product.identity for product in shown]]
+    products.append(Product(layout, "page", {}, data, shown, {"studies": studies}))
+    return {key_of(product.step, product.wildcards): product for product in products}
+
+
+def _of_study(study: Study, layout: Layout) -> Iterator[Product]:
+    contents, where = Contents(study), {"study": study.name}
+    everything = contents.hash()
+    keys = {"keys": study.keys}
+    yield (store := Product(layout, "store", where, everything, arguments=keys))
+    for step, key in (("summary", None), ("turnover", "N"), ("extrapolation", "dt")):
+        wanted = key is None or len(study.grid.get(key, ())) > 1
+        yield Product(layout, step, where, everything, (store,), wanted=wanted)
+    for entry in entries(type(study.points[0]), study.grid, study.settings):
+        data, place = contents.hash(entry.selection), where | {"figure": entry.name}
+        yield Product(layout, "figures", place, data, (store,), {"entry": entry})
+
+
+def refuse_newer_store(store: Path) -> None:
+    """A store that a later release wrote must not be overwritten."""
+    with suppress(OSError, ValueError, KeyError):
+        require_readable(store, int(json.loads((store / ".zattrs").read_text())["format_version"]))

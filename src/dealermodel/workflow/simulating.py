@@ -1,0 +1,54 @@
+"""The jobs that compute runs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .. import files
+from ..config.grids import read_study
+from ..errors import DealerModelError
+from ..models import MODELS
+from ..sweep import precision
+from ..sweep.batches import Batch
+from ..sweep.execute import run_in_threads
+from ..sweep.layout import Layout
+
+
+def compute(recipe: dict[str, Any], outputs: Sequence[Path], threads: int) -> None:
+    """Cache the runs of a recipe's batches, and then those that its goals turn out to need."""
+    layout, work = Layout(Path(recipe["results"])), recipe["arguments"]
+    batches = [_batch(*each).absent(layout=layout)[0] for each in work.get("batches", ())]
+    climbing = [
+        climb
+        for goal in work.get("goals", ())
+        for climb in precision.climbs(read_study("", goal["keys"]), layout, goal["places"])
+    ]
+    with _runner(recipe, layout, threads) as run:
+        run([batch for batch in batches if batch.seeds])
+        precision.refine(climbing, run)
+    for marker in outputs:
+        files.write(marker, "")
+
+
+def _batch(model: str, keys: dict[str, Any], seeds: list[int], expected: str) -> Batch:
+    batch = Batch(MODELS[model].from_canonical(keys), tuple(seeds))
+    if batch.recipe.key != expected:
+        raise DealerModelError("the engine's code was edited while the workflow ran; run it again")
+    return batch
+
+
+@contextmanager
+def _runner(
+    recipe: dict[str, Any], layout: Layout, threads: int
+) -> Iterator[Callable[[list[Batch]], None]]:
+    seconds = recipe["arguments"]["checkpoint_seconds"]
+    if not recipe["cluster"]:
+        yield partial(run_in_threads, threads=threads, layout=layout, checkpoint_seconds=seconds)
+        return
+    from ..sweep.cluster import DEFAULT_BACKLOG, connect
+
+    backlog = DEFAULT_BACKLOG if recipe["backlog"] is None else recipe["backlog"]
+    with connect(**recipe["cluster"], layout=layout) as cluster:
+        yield partial(cluster.run, backlog=backlog, checkpoint_seconds=seconds)

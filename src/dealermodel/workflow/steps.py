@@ -1,0 +1,165 @@
+"""The jobs after the runs. Each reads its inputs, calls the analysis, and writes whole files."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask
+import pandas as pd
+import xarray as xr
+from dask.local import get_sync
+
+from .. import analysis, files
+from ..config.grids import read_study
+from ..errors import DealerModelError
+from ..figures.catalogue import Entry
+from ..provenance import code_digest
+from ..sweep import schedulers
+from ..sweep.layout import Layout
+from ..sweep.reading import IN_MEMORY_BYTES, open_to_reduce
+from ..sweep.stores import write_store
+from .products import CODE
+from .receipts import Receipt, write_receipt
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a rule and its recipe give to a step."""
+
+    inputs: Sequence[Path]
+    outputs: Sequence[Path]
+    layout: Layout
+    threads: int = 1
+    cluster: dict[str, Any] | None = None
+
+
+def derive(
+    recipe: dict[str, Any], inputs: Sequence[Path], outputs: Sequence[Path], threads: int
+) -> None:
+    layout = Layout(Path(recipe["results"]))
+    receipt, identity = Path(recipe["receipt"][0]), recipe["receipt"][1]
+    for source, expected in recipe["sources"].items():
+        if Receipt.read(Path(source), layout.root).identity != expected:
+            raise DealerModelError(
+                f"{outputs[0]} would be made from out-of-date files; run the whole workflow"
+            )
+    receipt.unlink(missing_ok=True)
+    task = Task(inputs, outputs, layout, threads, recipe["cluster"])
+    STEPS[recipe["step"]](task, **recipe["arguments"])
+    code_digest.cache_clear()
+    if code_digest(*CODE[recipe["step"]]) != recipe["code"]:
+        identity = "made while its code was being edited"
+    write_receipt(receipt, layout.root, identity, outputs)
+
+
+def store(task: Task, keys: dict[str, Any]) -> None:
+    (path,) = task.outputs
+    for draft in path.parent.glob(f".{path.name}{files.DRAFTS}"):  # of a job that was killed
+        files.remove(draft)
+    with _cluster_scheduler(task) as scheduler:
+        here = schedulers.in_processes(task.threads) if task.threads > 1 and not scheduler else None
+        write_store(read_study("", keys), path, task.layout, scheduler or here or get_sync)
+
+
+def summary(task: Task) -> None:
+    with _opened(task) as (runs,):
+        _write_table(analysis.summarise(runs), task.outputs[0])
+
+
+def turnover(task: Task) -> None:
+    with _opened(task) as (runs,):
+        if "N" not in runs.dims:
+            raise DealerModelError(f"the {runs.model} model has no N, and so no turnover")
+        masses = analysis.tail_masses(runs)
+        mass, error = analysis.estimate(masses)
+        _write_table(xr.Dataset({"mass": mass, "mass_se": error}), task.outputs[0])
+        _write_table(analysis.tails.peaks_of(masses), task.outputs[1])
+
+
+def extrapolation(task: Task) -> None:
+    with _opened(task) as (runs,):
+        _write_table(analysis.extrapolate(runs), task.outputs[0])
+
+
+def figures(task: Task, entry: list[Any]) -> None:
+    from ..figures.drawing import draw_one
+    from ..figures.style import save_as
+
+    png, pdf = task.outputs
+    with _opened(task) as (runs,), files.whole(png) as png_draft, files.whole(pdf) as pdf_draft:
+        save_as(draw_one(runs, Entry(*entry)), png_draft, pdf_draft)
+
+
+def claims(task: Task, studies: list[str]) -> None:
+    from ..claims import check
+
+    with _opened(task) as stores:
+        _write_csv(check(dict(zip(studies, stores, strict=True))), task.outputs[0])
+
+
+def page(task: Task, studies: dict[str, Any], obsolete: dict[str, list[str]]) -> None:
+    """The new report replaces the old, and with it go the files that only the old one showed."""
+    from ..report.page import render
+
+    each = [read_study(name, keys) for name, keys in studies.items()]
+    files.write(task.outputs[0], render(each, task.layout.root, task.inputs))
+    for path, made in obsolete.items():
+        receipt = Receipt.read(Path(path), task.layout.root)
+        for file in filter(receipt.vouches_for, map(Path, made)):  # not if the user has edited it
+            file.unlink()
+        Path(path).unlink(missing_ok=True)
+
+
+STEPS: dict[str, Any] = {
+    step.__name__: step for step in (store, summary, turnover, extrapolation, figures, claims, page)
+}
+
+
+@contextmanager
+def _cluster_scheduler(task: Task) -> Iterator[schedulers.Scheduler | None]:
+    """The Dask cluster, if there is one and it can do this job."""
+    with ExitStack() as stack:
+        scheduler = None
+        if task.cluster:
+            from ..sweep.cluster import connect
+
+            with suppress(DealerModelError):  # the runs are cached, so the cluster may have gone
+                cluster = stack.enter_context(
+                    connect(**task.cluster, layout=task.layout, seconds=2)
+                )
+                scheduler = cluster.get if cluster.can_reduce() else None
+            log.debug("reducing %s", "on the cluster" if scheduler else "here, not on the cluster")
+        yield scheduler
+
+
+@contextmanager
+def _opened(task: Task) -> Iterator[list[xr.Dataset]]:
+    """The stores among the inputs. Sums over a large one go to the cluster or the job's threads."""
+    stores = [open_to_reduce(path) for path in task.inputs]
+    large = any("profile" in runs and runs.profile.nbytes >= IN_MEMORY_BYTES for runs in stores)
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(_cluster_scheduler(task)) if large else None
+        stack.enter_context(
+            dask.config.set(scheduler=scheduler or "threads", num_workers=task.threads)
+        )
+        yield stores
+
+
+def _write_table(table: xr.Dataset, path: Path) -> None:
+    """A row for each cell, with a column for each dimension."""
+    dims = next(iter(table.values())).dims
+    places = {dim: table[dim].variable.set_dims({x: table.sizes[x] for x in dims}) for dim in dims}
+    columns = places | {name: x.variable for name, x in table.data_vars.items()}
+    _write_csv(
+        pd.DataFrame({name: x.transpose(*dims).values.ravel() for name, x in columns.items()}), path
+    )
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    """A user's only text here is a study's name, which cannot start like a formula."""
+    files.write(path, table.to_csv(index=False, na_rep="NaN"))

@@ -1,0 +1,191 @@
+"""An upgrade costs no run and breaks no program."""
+
+import importlib
+import inspect
+import pkgutil
+import re
+from functools import cache as remembered
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import dealermodel
+from dealermodel import engine
+from dealermodel.config import load_config, parse_config
+from dealermodel.engine.releases import RELEASED, Correction
+from dealermodel.engine.source import meaning_hash, read_sources
+from dealermodel.runs import Recipe
+from dealermodel.sweep import cache
+from dealermodel.sweep.layout import Layout
+from dealermodel.sweep.plan import Plan
+
+from .released import CONFIG, DATA, PINS, has_the_same_maths_library, unpack_results
+
+STUDIES = load_config([CONFIG]).studies
+
+
+@pytest.fixture
+def old(tmp_path):
+    return Layout(unpack_results(tmp_path))
+
+
+@remembered
+def tolerance():
+    """Bit for bit, unless this machine's exp and log differ in their last bits."""
+    return 0 if has_the_same_maths_library() else 1e-9
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_each_engine_is_recorded_and_pinned(name):
+    assert RELEASED[name].source == engine.source_hash(name), (
+        f"The {name} engine's code has changed. If it gives the same numbers, set its source to "
+        f'"{engine.source_hash(name)}" in engine/releases.py. docs/development.md has the details.'
+    )
+    assert any(x.engine_name == name for study in STUDIES.values() for x in study.points)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_seed_gives_the_numbers_that_are_cached_under_its_fingerprint(name, old):
+    for point in STUDIES[name].points:
+        recipe = Recipe.of(point)
+        for seed in STUDIES[name].seeds:
+            then, now = cache.load(recipe, seed, old), recipe.compute(seed)
+            assert set(then) - {"run"} == set(now)
+            for variable in set(now) - {"versions"}:
+                np.testing.assert_allclose(now[variable], then[variable], rtol=tolerance())
+
+
+def test_a_sample_path_is_the_released_one():
+    path = dealermodel.sample_path(3, 0.5, 2, t_end=5, frames=20)
+    np.testing.assert_allclose(path.bid[-1], PINS["sample_path"], rtol=tolerance())
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_released_store_opens_whole_and_gives_its_tables(name, old):
+    runs = dealermodel.open_store(old.store(name)).load()
+    xr.testing.assert_identical(runs, xr.open_zarr(old.store(name), decode_timedelta=False))
+    then = pd.read_csv(old.root / name / "summary.csv").fillna({"note": ""})
+    summary = dealermodel.analysis.summarise(runs)
+    now = summary.to_dataframe(summary.seeds.dims).reset_index()
+    pd.testing.assert_frame_equal(now, then, check_dtype=False, rtol=1e-9, atol=1e-15)
+
+
+def test_a_released_folder_lacks_no_run_and_its_stores_are_mended(project):
+    unpack_results(project.folder)
+    project.config.write_text(CONFIG.read_text())
+    store = project.results / "quiet/runs.zarr"
+    before = project.store("quiet")
+    assert not (store / "transactions/0.0.0").exists()
+    assert project.run("results/quiet/summary.csv") == []
+    assert [project.table(name)[1] for name in STUDIES] == [0] * len(STUDIES)
+    # Zarr 2 reads uninitialised memory for a chunk of whole numbers that is left out.
+    assert all(
+        (store / x).exists() for x in ("transactions/0.0.0", "seed/0", "interval_counts/0.0.0.0")
+    )
+    xr.testing.assert_equal(project.store("quiet").drop_vars("trade"), before)
+
+
+def engines_changed_by(module, old, new):
+    sources = read_sources()
+    assert old.encode() in sources[module]
+    edited = sources | {module: sources[module].replace(old.encode(), new.encode())}
+    return {name for name in RELEASED if meaning_hash(edited, name) != meaning_hash(sources, name)}
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new"),
+    [
+        ("normals", "LANES = 64", "LANES = (\n    64  # a comment\n)"),
+        ("normals", '"""A unit exponential', '"""One exponential'),
+        ("normals", "\n", "\r\n"),
+        ("tally", '"mass"', "'mass'"),
+        ("rules", "gap_before: float", "gap_before: 'np.float64'"),
+        ("rules", "import Floats, inline", "import inline, Floats"),
+        ("direct", "midprice[row] =", "midprice[row, :] ="),  # no run calls `trace`
+        ("jit", "def record(", "def unused():\n    return 1\n\n\ndef record("),
+    ],
+)
+def test_an_edit_that_changes_no_computation_costs_no_run(module, old, new):
+    assert engines_changed_by(module, old, new) == set()
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new", "changed"),
+    [
+        ("tally", "+= weight * squares", "+= squares", "direct leaping coloured"),
+        ("tree", "// 2", "// 3", "leaping"),
+        ("direct", "exponent - 1", "exponent - 2", "direct transient"),
+        ("direct", "2**21 // N", "2**20 // N", "direct"),
+        ("rules", "NEGLIGIBLE = 16.0", "NEGLIGIBLE = 1.0", "direct leaping transient"),
+        ("normals", "LAYERS = 1024", "LAYERS = 512", " ".join(RELEASED)),
+        ("jit", '"nnan", ', "", " ".join(RELEASED)),
+        ("__init__", "= 400, 20", "= 400, 10", "direct leaping coloured"),
+        ("pair", "CONTACT = 1e-12", "CONTACT = 1e-12\nCONTACT *= 2", "leaping"),
+        (
+            "tally",
+            "class Tally",
+            "from . import normals\nnormals.WIDTH[0] = 1\nclass Tally",
+            "direct leaping coloured transient",
+        ),
+    ],
+)
+def test_an_edit_of_a_computation_reaches_just_the_engines_that_use_it(module, old, new, changed):
+    assert engines_changed_by(module, old, new) == set(changed.split())
+
+
+@pytest.mark.parametrize(
+    "statement",
+    ["from .mine import x", "from . import mine as x", "import dealermodel.engine.mine as x"],
+)
+def test_a_users_own_module_counts_however_it_is_imported(statement):
+    engine_text = f"def run():\n    {statement}\n    return x".encode()
+    hashes = {meaning_hash({"e": engine_text, "mine": b"x = %d" % n}, "e") for n in (1, 2)}
+    assert len(hashes) == 2
+
+
+def test_a_correction_retires_the_runs_that_it_affects_and_says_why(old, monkeypatch):
+    correction = Correction("0123456789ab", "9.9", "the pull was wrong", lambda x: x["u"] > 0)
+    monkeypatch.setitem(
+        RELEASED, "leaping", RELEASED["leaping"]._replace(corrections=(correction,))
+    )
+    tree = load_config([CONFIG]).tree
+    table = Plan(parse_config(tree), old).table()
+    assert re.search(r"^paper +4 +4 ", table, re.M)
+    assert re.search(r"^direct +4 +0 ", table, re.M)
+    assert (
+        "paper: release 9.9 retires 4 cached runs of the leaping engine, because the pull was wrong."
+    ) in table
+
+
+def test_every_released_name_takes_its_released_parameters():
+    for line in (DATA / "names.txt").read_text().splitlines():
+        module, name, parameters = re.fullmatch(r"(.*):([\w.]*)(?:\((.*)\))?", line).groups()
+        importlib.import_module(module)
+        found = pkgutil.resolve_name(f"{module}:{name}")
+        if parameters is not None:
+            then = parameters.split(", ") if parameters else []
+            now = inspect.signature(getattr(found, "py_func", found)).parameters.values()
+            added = [x for x in now if x.name not in then]
+            assert [x.name for x in now if x.name in then] == then, line
+            assert all(x.default is not x.empty for x in added), line
+            positional = [x.name for x in now if x.kind == x.POSITIONAL_OR_KEYWORD]
+            assert not set(positional[: len(positional) - len(added)]) - set(then), line
+
+
+def test_a_program_written_against_the_released_jobs(tmp_path, monkeypatch):
+    from dealermodel.sweep.products import products_of
+
+    from dealermodel import jobs
+    from dealermodel.sweep.plan import batches_of
+
+    monkeypatch.chdir(tmp_path)
+    config = parse_config({"studies": {"s": {"model": "lattice", "n_b": 2, "t_end": 20}}})
+    for name in batches_of(config.studies.values()):
+        jobs.simulate(config, name, 1)
+    for step, study in products_of(config):
+        if products_of(config)[step, study].wanted:
+            jobs.derive(config, step, study)
+            assert products_of(config)[step, study].fresh
+    assert "data:image/png" in (tmp_path / "results/report.html").read_text()
