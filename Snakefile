@@ -11,4 +11,4 @@ report: "workflow/report/workflow.rst"
 rule all:
     default_target: True
     input:
-        rules.results.input,
+        rules.everything.input,

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 @contextmanager
 def throttled(port, bytes_per_second):
-    """Yields a server whose `port` leads to `port`, and which counts the bytes `received` from it."""
+    """Yields a server whose own `port` leads there, and which counts the bytes `received`."""
 
     def pump(source, target, slow):
         with suppress(OSError):

@@ -29,7 +29,7 @@ def need(present, what):
         (pytest.fail if os.environ.get("DEALERMODEL_ALL_TESTS") else pytest.skip)(f"needs {what}")
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=90):
     """Poll until the condition holds. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):

@@ -30,7 +30,7 @@ use rule * from dealer as dealer_*
 
 @pytest.mark.parametrize(
     ("head", "results", "everything"),
-    [(INCLUDE, "results", "results"), (MODULE, "sub/results", "dealer_results")],
+    [(INCLUDE, "results", "everything"), (MODULE, "sub/results", "dealer_everything")],
     ids=["include", "module"],
 )
 def test_a_rule_of_ones_own(project, head, results, everything):

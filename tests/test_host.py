@@ -3,14 +3,14 @@
 import inspect
 
 import pytest
+from snakemake.api import Workflow
 from snakemake.scheduling.job_scheduler import JobScheduler
-from snakemake.workflow import Workflow
 
 from dealermodel import engine, simulate
 
 
 def test_snakemake_has_what_the_host_module_uses():
-    names = "is_main_process executor_plugin dryrun touch non_local_exec"
+    names = "is_main_process executor_plugin dryrun touch non_local_exec persistence"
     assert all(hasattr(Workflow, name) for name in names.split())
     assert "signal.SIGTERM, self.exit_gracefully" in inspect.getsource(JobScheduler.__init__)
 

@@ -84,7 +84,7 @@ def stopped(samples, target):
     for row in samples:
         for seeds in ladder(8, len(row)):
             mean, error = row[:seeds].mean(), row[:seeds].std(ddof=1) / seeds**0.5
-            if Standing(None, {"x": target}, {"x": error / abs(mean)}, seeds).may_stop:
+            if Standing(None, {"x": target}, {"x": error / abs(mean)}, seeds).converged:
                 break
         yield seeds, mean, error
 

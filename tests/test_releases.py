@@ -155,7 +155,8 @@ def test_a_correction_retires_the_runs_that_it_affects_and_says_why(old, monkeyp
     assert re.search(r"^paper +4 +4 ", table, re.M)
     assert re.search(r"^direct +4 +0 ", table, re.M)
     assert (
-        "paper: release 9.9 retires 4 cached runs of the leaping engine, because the pull was wrong."
+        "paper: release 9.9 retires 4 cached runs of the leaping engine, "
+        "because the pull was wrong."
     ) in table
 
 

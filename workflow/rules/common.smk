@@ -46,9 +46,8 @@ def first_seeds(wildcards):
 
 
 def store_for_figure(wildcards):
-    # A new store need not change a figure's points, so the recipe alone says when to redraw.
     store = local(sweep.outputs("store", study=wildcards.study))
-    return store if sweep.redraws_after_store else ancient(store)
+    return ancient(store) if sweep.keeps_figure(dict(wildcards.items())) else store
 
 
 def job_threads(wildcards):

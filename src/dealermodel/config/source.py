@@ -20,6 +20,7 @@ MOST_BYTES = 1_000_000
 MOST_LEVELS = 32
 #: In the whole file, with every alias written out
 MOST_VALUES = 500_000
+_TOO_DEEP = f"is nested past the limit of {MOST_LEVELS} levels"
 
 
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
@@ -52,6 +53,8 @@ def read_tree(path: Path) -> dict[str, Any]:
         raise ConfigError(f"cannot read the config {path}: {error.strerror}") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        if "nesting depth" in str(error.problem):  # libyaml's own limit, which is above ours
+            raise ConfigError(f"{path}{line}: {_TOO_DEEP}") from None
         fix = "Check the brackets, colons and indentation (spaces, not tabs)"
         raise ConfigError(f"{path}{line}: {error.problem}. {fix}.") from None
     except (yaml.YAMLError, UnicodeError):
@@ -100,7 +103,7 @@ def _refuse_deep_nesting(text: str) -> None:
         if isinstance(event, yaml.CollectionEndEvent):
             level -= 1
         elif isinstance(event, yaml.CollectionStartEvent) and (level := level + 1) > MOST_LEVELS:
-            raise _mistake(event, f"is nested past the limit of {MOST_LEVELS} levels")
+            raise _mistake(event, _TOO_DEEP)
 
 
 def _nodes(root: yaml.Node) -> list[yaml.Node]:

@@ -62,11 +62,6 @@ class Standing:
         return self.judged >= FEWEST_TO_STOP and self.excess <= 1
 
     @property
-    def may_stop(self) -> bool:
-        """A scatter from few seeds is often too small, so it has to clear the target by more."""
-        return self.converged and self.excess**2 * (1 + FEWEST_TO_STOP / self.judged) <= 1
-
-    @property
     def needed(self) -> float:
         """The seeds that the targets will take, if errors fall as their root; or infinity."""
         known = math.isfinite(self.excess)
@@ -102,7 +97,7 @@ class Climb:
                 now = replace(now, batch=batch, settled=False)
                 break
             now = Standing(batch, self.targets, self._errors[str(count)], count, settled=True)
-            if now.may_stop or not self.targets:
+            if now.converged or not self.targets:
                 break
         if remember and len(self._errors) > known:
             files.write(self._memo, json.dumps(self._errors))

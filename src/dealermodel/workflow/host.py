@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from snakemake.io import IOFile
 from snakemake.logging import logger
 from snakemake.scheduling.job_scheduler import JobScheduler
 from snakemake_interface_logger_plugins.common import LogEvent
@@ -84,6 +85,11 @@ class Host:
     def is_from_command_line(self, config: Mapping[str, Any]) -> bool:
         """Whether no Snakefile has added to the config."""
         return bool(config == self._workflow.config_settings.overwrite_config)
+
+    def forget_inputs_of(self, output: str) -> None:
+        """Do as --cleanup-metadata does, so that a changed list of inputs reruns nothing."""
+        if self._workflow.persistence:
+            self._workflow.persistence.cleanup_metadata(IOFile(output))
 
     def freeze_config_files(self) -> None:
         """Hand queued jobs copies, since Snakemake reads each file of --configfile again there."""

@@ -24,7 +24,7 @@ from .environment import plain_errors
 from .host import Host
 from .ledger import Ledger
 from .narrator import Narrator
-from .products import key_of, refuse_newer_store
+from .products import Product, key_of, refuse_newer_store
 
 #: The start of every job's shell command
 JOB_COMMAND = shlex.join([sys.executable, "-P", "-m", f"{__package__}.job"])
@@ -35,7 +35,6 @@ class Invocation:
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self.host, self._given = Host(workflow), config
-        self._recipes: dict[str, dict[str, Any]] = {}
 
     @cached_property
     def config(self) -> Config:
@@ -84,11 +83,43 @@ class Invocation:
 
     @cached_property
     def _jobs(self) -> dict[str, sizing.Job]:
-        """The jobs that compute runs. They are first needed when Snakemake builds its graph."""
-        if self.host.is_executing:
-            with plain_errors():
-                self._begin()
+        """The jobs that compute runs."""
         return {job.name: job for job in sizing.jobs_for(self.plan, self.host.site)}
+
+    @cached_property
+    def _recipes(self) -> dict[str, dict[str, Any]]:
+        """Write every recipe when the first is asked for: Snakemake lists their folder once."""
+        with plain_errors():
+            if self.host.is_executing:
+                self._begin()
+            for name in self.config.studies:
+                self.host.forget_inputs_of(self._rules.runs_cached.output[0].format(study=name))
+            written = {name: self._write(name, job.recipe(), 0) for name, job in self._jobs.items()}
+            for product in self.ledger.products.values():
+                recipe = product.recipe()
+                if product.step == "page":
+                    recipe["arguments"] = product.arguments | {"obsolete": self.ledger.obsolete()}
+                self._write(product.identity, recipe, self._stale_since(product))
+        return written
+
+    def _stale_since(self, product: Product) -> float | None:
+        """When the files of a product that must be made were last changed; None for any other."""
+        latest, study = self.ledger.last_changed(product), product.wildcards.get("study", "")
+        lacks_runs = product.step == "store" and not self.plan.surveys[study].complete
+        # A file that is dated in the future would make Snakemake reject what is made from it.
+        return (
+            latest if product in self.ledger.stale or lacks_runs or latest > time.time() else None
+        )
+
+    def _write(self, name: str, recipe: dict[str, Any], newer_than: float | None) -> dict[str, Any]:
+        cluster = {"address": self.config.scheduler, "worker_timeout": self.config.worker_timeout}
+        site = {
+            "results": str(self.layout.root),
+            "cluster": cluster if self.config.scheduler else None,
+            "backlog": self.host.resources.get("dask_backlog"),
+        }
+        recipes.write(name, recipe | site, newer_than)
+        return recipe
 
     def _begin(self) -> None:
         """What `onstart` and `onsuccess` would do, if a module had them."""
@@ -111,43 +142,20 @@ class Invocation:
 
     def recipe(self, step: str, wildcards: Mapping[str, str]) -> str:
         """The recipe of a store, a table, a figure or the report."""
-        _ = self._jobs
+        _ = self._recipes
         if not (product := self.ledger.products.get(key_of(step, wildcards))):
             sys.exit(
-                f"Error: this config gives the study {wildcards['study']} no figure "
-                f"{wildcards['figure']}"
+                f"Error: this config gives {wildcards['study']} no figure {wildcards['figure']}"
             )
-        if product.identity not in self._recipes:
-            latest = self.ledger.last_changed(product)
-            incomplete = step == "store" and not self.plan.surveys[wildcards["study"]].complete
-            # A file that is dated in the future would make Snakemake reject what is made from it.
-            stale = product in self.ledger.stale or incomplete or latest > time.time()
-            recipe = product.recipe()
-            if step == "page":
-                recipe["arguments"] = product.arguments | {"obsolete": self.ledger.obsolete()}
-            self._write(product.identity, recipe, latest if stale else None)
         return str(recipes.path_of(product.identity))
 
     def job_recipe(self, name: str) -> str:
         """The recipe of a job that computes runs. There is such a job only if it has work."""
-        if not self.host.is_spawned and name not in self._recipes:
-            self._write(name, self._jobs[name].recipe(), newer_than=time.time() - 1)
         return str(recipes.path_of(name))
-
-    def _write(self, name: str, recipe: dict[str, Any], newer_than: float | None) -> None:
-        cluster = {"address": self.config.scheduler, "worker_timeout": self.config.worker_timeout}
-        self._recipes[name] = recipe | {
-            "results": str(self.layout.root),
-            "cluster": cluster if self.config.scheduler else None,
-            "backlog": self.host.resources.get("dask_backlog"),
-        }
-        with plain_errors():
-            recipes.write(name, self._recipes[name], newer_than)
 
     def needs(self, name: str) -> dict[str, Any]:
         """A job's threads, seconds and megabytes. The submitter and the node read the same ones."""
-        path = Path(self.job_recipe(name))
-        return self._recipes.get(name) or recipes.read(path)
+        return recipes.read(recipes.path_of(name)) if self.host.is_spawned else self._recipes[name]
 
     def simulations(self, study: str, *steps: str) -> list[str]:
         """The outputs of the jobs of these rules that a study waits for."""
@@ -169,10 +177,12 @@ class Invocation:
         runs = max(count_runs(survey.wanted) for survey in surveys)
         return self.host.local_cores if runs >= RUNS_WORTH_PROCESSES else 1
 
-    @property
-    def redraws_after_store(self) -> bool:
-        """A figure's recipe tells whether its data changed, unless the store is forced to."""
-        return any(name.endswith(("store", "runs.zarr")) for name in self.host.forced)
+    def keeps_figure(self, wildcards: Mapping[str, str]) -> bool:
+        """Whether a figure stays even if its store is rebuilt, since its own points are the same."""
+        figure = self.ledger.products.get(key_of("figures", wildcards))
+        redrawing = ("store", ".zarr", "figures", ".png", ".pdf")
+        is_forced = any(name.endswith(redrawing) for name in self.host.forced)
+        return bool(figure and self._stale_since(figure) is None and not is_forced)
 
     def outputs(self, *steps: str, study: str | None = None) -> list[str]:
         """The files that these rules make for this config; by default, those of all rules."""
