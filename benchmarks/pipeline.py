@@ -1,105 +1,131 @@
 """What the workflow adds to the runs: ``python -m benchmarks.pipeline --help``."""
 
 import argparse
-import json
-import os
-import re
-import tempfile
+import shutil
 from pathlib import Path
 
-from distributed import LocalCluster
+from .measure import ROOT, busy_seconds, folder, python, show
 
-from dealermodel.sweep.layout import CACHE, LOGS
+Row = dict[str, object]
 
-from .measure import ROOT, python, show
-
-RUN = ("-m", "dealermodel", "run")
-
-
-def scaling(traders: int, seeds: int, t_end: float) -> dict[str, object]:
-    """Dry runs and a whole reduction, for a grid of `traders` × 4 points."""
-    study = {"N": f"2..{traders + 1}", "u": [0, 0.2, 0.4, 0.6], "seeds": seeds, "t_end": t_end}
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "grid.json").write_text(json.dumps({"studies": {"grid": study}}))
-
-        def run(*options: str) -> tuple[float, float]:
-            return python(*RUN, "grid.json", *options, cwd=folder)
-
-        row: dict[str, object] = {"runs": 4 * traders * seeds, "points": 4 * traders}
-        row["dry, none cached"] = run("-n")[0]
-        run("results/grid/runs.zarr")
-        row["cache MB"] = (
-            sum(path.stat().st_size for path in Path(folder, CACHE).rglob("*.npz")) / 1e6
-        )
-        row["store"], row["store MB"] = run(
-            "results/grid/runs.zarr", "--cores=1", "--forcerun=store"
-        )
-        row["the rest"], row["the rest MB"] = run("--cores=1")
-        row["dry, up to date"] = run("-n")[0]
-        row["dry, checking all"] = run("-n", "--config", f"seeds={seeds + 1}")[0]
-    return row
+STORE = "results/s/runs.zarr"
+GRID = {"N": "2..21", "u": {"from": 0, "to": 0.9, "count": 10}, "seeds": 4, "t_end": 1000}
+LOOP = """
+from dealermodel import simulate
+for N in range(2, 22):
+    for u in range(10):
+        for seed in range(4):
+            simulate(N, u / 10, seed, t_end=1000)
+"""
+NO_WORK = {"t_init": 0, "t_end": 0.01}
 
 
-def _seconds(study: dict[str, object], rule: str, *options: str) -> float:
-    """To cache a study's runs, which are too short to cost anything themselves."""
-    with tempfile.TemporaryDirectory() as folder:
-        config = {"defaults": {"t_init": 0, "t_end": 0.01}, "studies": {"grid": study}}
-        Path(folder, "grid.json").write_text(json.dumps(config))
-        return python(*RUN, "grid.json", "--cores=1", "--until", rule, *options, cwd=folder)[0]
+def sweep(checkout: Path) -> Row:
+    """800 cheap runs on two cores, against a plain loop over `simulate` on one."""
+    with folder(checkout) as work:
+        loop = python("-c", LOOP, memory=False, **work.options).seconds
+        work.configure(**GRID)
+        store = work.run(STORE, "--cores=2").seconds
+        shutil.rmtree(work.path / "results")
+        report = work.run("--cores=2").seconds
+    ratios = {"store / loop": store / loop, "report / loop": report / loop}
+    return {"loop": loop, "store": store, "report": report} | ratios
 
 
-def overheads() -> dict[str, object]:
-    """Milliseconds for one more run or point: a large study's time less a small one's."""
+def add(checkout: Path) -> Row:
+    """One more N for the README's study."""
+    with folder(checkout) as work:
+        work.configure(N="2..20", u=[0, 1], seeds=16)
+        work.run("--cores=2")
+        work.configure(N="2..21", u=[0, 1], seeds=16)
+        return {"one more N": work.run("--cores=2").seconds, "no change": work.run().seconds}
 
-    def each(key: str, count: int, *options: str, rule: str = "simulate") -> float:
-        one = {"N": 2, "seeds": 1}
-        many = one | {key: f"2..{count + 2}"}
-        _seconds(one, rule, *options)  # compile
-        return 1e3 * (_seconds(many, rule, *options) - _seconds(one, rule, *options)) / count
+
+def dry(checkout: Path) -> Row:
+    """A dry run of 10,000 points, the least of three."""
+    with folder(checkout) as work:
+        work.configure(N="2..101", u={"from": 0, "to": 0.99, "count": 100}, seeds=1)
+        return {"dry run": min(work.run("-n").seconds for _ in range(3))}
+
+
+def overheads(checkout: Path) -> Row:
+    """Milliseconds for one more run that does no work: a large study's time minus a small one's."""
+    from distributed import LocalCluster
+
+    def each(rule: str, *options: str) -> float:
+        seconds = []
+        for seeds in (1, 1, 5001):  # the first starts the worker's engine
+            with folder(checkout) as work:
+                work.configure(N=2, seeds=seeds, **NO_WORK)
+                seconds.append(work.run("--cores=1", "--until", rule, *options).seconds)
+        return (seconds[2] - seconds[1]) / 5
 
     loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
-        address = f"scheduler={cluster.scheduler_address}"
-        on_dask = each("seeds", 5000, "--config", address, rule="simulate_on_cluster")
-    return {
-        "run, here": each("seeds", 5000),
-        "run, on Dask": on_dask,
-        "point's job": each("N", 30),
-        "point in a dry run": each("N", 5000, "-n"),
-    }
+    with folder(checkout) as work:
+        env = {"PYTHONPATH": work.options["env"]["PYTHONPATH"]}
+    with LocalCluster(n_workers=1, threads_per_worker=1, env=env, **loopback) as cluster:
+        on_dask = each("simulate_on_cluster", "--config", f"scheduler={cluster.scheduler_address}")
+    return {"ms a run, here": each("simulate"), "ms a run, on Dask": on_dask}
 
 
-def share() -> dict[str, object]:
-    """The full reproduction on two cores. The kernels are compiled first, outside the timing."""
-    config = ROOT / "config" / "config.yaml"
-    with tempfile.TemporaryDirectory() as folder:
-        python(*RUN, config, "--config", "t_end=1", "markets=1", "seeds=1", cwd=folder)
-    with tempfile.TemporaryDirectory() as folder:
-        wall, _ = python(*RUN, config, "--cores=2", cwd=folder)
-        logs = "".join(path.read_text() for path in Path(folder, LOGS).rglob("*.log"))
-    kernels = sum(map(float, re.findall(r"([\d.]+) s in the engine", logs)))
-    cores = min(2, os.cpu_count() or 1)
-    return {
-        "wall seconds": wall,
-        "kernel seconds": kernels,
-        "% of the cores": 100 * kernels / (cores * wall),
-    }
+def size(checkout: Path, seeds: int) -> Row:
+    """100 points of short runs: computed on two cores, and then reduced again on one and on two."""
+    with folder(checkout) as work:
+        work.configure(N="2..26", u=[0, 0.2, 0.4, 0.6], seeds=seeds, t_init=2, t_end=10)
+        whole = work.run("--cores=2", memory=True)
+        one, two = (work.run(f"--cores={n}", "--forcerun=store").seconds for n in (1, 2))
+        files = list((work.path / "results/cache").rglob("*.npz"))
+        return {
+            "runs": len(files),
+            "cache MB": sum(path.stat().st_size for path in files) / 1e6,
+            "whole": whole.seconds,
+            "peak MB": whole.megabytes,
+            "reduce, 1 core": one,
+            "2 cores": two,
+            "speed-up": one / two,
+            "dry run": work.run("-n").seconds,
+        }
+
+
+def reproduction(checkout: Path, config: str) -> Row:
+    """A shipped config from an empty cache, on two cores."""
+    with folder(checkout) as work:
+        busy = busy_seconds()
+        seconds = work.run("--cores=2", config=work.checkout / "config" / config).seconds
+        return {"wall seconds": seconds, "CPU seconds": busy_seconds() - busy}
+
+
+BENCHMARKS = {
+    "sweep": [sweep],
+    "add": [add],
+    "dry": [dry],
+    "overheads": [overheads],
+    "size": [lambda checkout: size(checkout, 100), lambda checkout: size(checkout, 1000)],
+    "make": [lambda checkout: reproduction(checkout, "config.yaml")],
+    "quick": [lambda checkout: reproduction(checkout, "quick.yaml")],
+}
+
+
+def compile_kernels(checkout: Path) -> None:
+    """So that no timing includes it."""
+    with folder(checkout) as work:
+        tiny = ["--config", "t_end=1", "markets=1", "seeds=1", "--until", "simulate"]
+        work.run(*tiny, config=work.checkout / "config" / "quick.yaml")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("benchmark", choices=("scaling", "overheads", "share"))
-    parser.add_argument("--t-end", type=float, default=2000, help="of each run, for scaling")
+    parser.add_argument("benchmarks", nargs="+", choices=BENCHMARKS)
+    parser.add_argument("--against", type=Path, help="another checkout, to time side by side")
     args = parser.parse_args()
-    if args.benchmark == "share":
-        show("The full reproduction", [share()])
-    elif args.benchmark == "overheads":
-        show("Milliseconds of overhead", [overheads()])
-    else:
-        show(
-            "Seconds, and peak memory",
-            [scaling(*grid, args.t_end) for grid in ((10, 25), (25, 100))],
-        )
+    checkouts = {"this": ROOT} | ({"other": args.against} if args.against else {})
+    for checkout in checkouts.values():
+        compile_kernels(checkout)
+    for name in args.benchmarks:
+        rows = [
+            {"code": x} | run(path) for x, path in checkouts.items() for run in BENCHMARKS[name]
+        ]
+        show(f"{name} (times in seconds)", rows)
 
 
 if __name__ == "__main__":

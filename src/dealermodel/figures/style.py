@@ -32,6 +32,7 @@ STYLE: Any = {
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # searching for a place would take a tenth of a figure's time
     "axes.linewidth": 0.6,
     "axes.formatter.use_mathtext": False,
     "figure.titlesize": 9,
@@ -213,15 +214,20 @@ def save(figure: Figure, stem: str | Path) -> None:
 def save_as(figure: Figure, png: Path, pdf: Path) -> None:
     """Neither file holds a date, so equal figures are equal files."""
     with our_style():
+        dpi, engine = figure.dpi, figure.get_layout_engine()
+        if engine:  # lay it out once, since that takes longer than drawing it
+            figure.dpi = 200
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+            figure.dpi = dpi
         figure.savefig(png, format="png", dpi=200)
-        figure.set_layout_engine(None)  # it is laid out now, and that is half of the time
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
 
 
 def warm_up() -> None:
     """Load the fonts, the maths parser and the file writers, which a first figure waits for."""
     with our_style():
-        figure = Figure((1, 1))
-        figure.subplots().set(xlabel=TAU_LABEL, yscale="log")
+        figure = Figure((1, 1), dpi=200)
+        figure.subplots().set(xlabel=R_LABEL, ylabel=PHI_LABEL, yscale="log")
         for kind in ("png", "pdf"):
             figure.savefig(io.BytesIO(), format=kind)

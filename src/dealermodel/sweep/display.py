@@ -36,7 +36,7 @@ def as_table(view: View, console: Console, everything: bool = False) -> Table:
     wide = console.width >= WIDE
     name_width = min(max(len(row.name) for row in rows), console.width // 3)
     count_width = max(len(row.tally) for row in rows)
-    bar_width = min(max(console.width - name_width - count_width - 12, 4), 30)
+    bar_width = min(max(console.width - name_width - count_width - 14, 4), 30)
     table = Table.grid()
     for row in rows:
         line = Table.grid(padding=(0, 2))

@@ -15,6 +15,8 @@ CONFIG_VARIABLE = "DEALERMODEL_CONFIG"
 DISPLAY_VARIABLE = "DEALERMODEL_DISPLAY"
 #: The socket of the process that `warm` keeps for this invocation
 WARM_VARIABLE = "DEALERMODEL_WARM"
+#: Objects between garbage collections. Imports and figures make many that last as long as the job.
+RARE_COLLECTIONS = 100_000
 
 
 def workflow_folder() -> Path:

@@ -100,6 +100,13 @@ class Host:
             files.write(copies[-1], content)
         self._workflow.config_settings.configfiles = copies
 
+    def end_promptly(self) -> None:
+        """Lift the default limit of 100 local jobs a second, whose timer delays the exit by one."""
+        settings = self._workflow.scheduling_settings
+        limit = settings.max_jobs_per_timespan
+        if limit and (limit.max_jobs, limit.timespan) == (100, 1) and not self.site.queued:
+            settings.max_jobs_per_timespan = None
+
     def stop_jobs_when_told(self) -> None:
         """Make Ctrl-C and SIGTERM stop the jobs, even if the signal reaches Snakemake alone.
 

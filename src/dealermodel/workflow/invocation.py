@@ -1,6 +1,7 @@
 """What the rules ask of the package: their recipes, their inputs and their resources."""
 
 import atexit
+import gc
 import os
 import shlex
 import sys
@@ -65,6 +66,7 @@ class Invocation:
         if not self.host.is_spawned:
             with plain_errors():
                 print(self.plan.table(), file=sys.stderr)
+            atexit.register(gc.freeze)  # a last collection would only delay the prompt
             self._narrator = Narrator(self.config, self.ledger, self.host)
 
     @cached_property
@@ -125,6 +127,7 @@ class Invocation:
         """What `onstart` and `onsuccess` would do, if a module had them."""
         stack = ExitStack()
         atexit.register(stack.close)
+        self.host.end_promptly()
         stack.enter_context(lock_results(self.layout))
         recipes.forget_old()
         environment.prepare_for_jobs()
@@ -143,6 +146,8 @@ class Invocation:
     def recipe(self, step: str, wildcards: Mapping[str, str]) -> str:
         """The recipe of a store, a table, a figure or the report."""
         _ = self._recipes
+        if step == "figures":
+            warm.expect_figures()
         if not (product := self.ledger.products.get(key_of(step, wildcards))):
             sys.exit(
                 f"Error: this config gives {wildcards['study']} no figure {wildcards['figure']}"

@@ -4,6 +4,7 @@ It is told its files by its rule, and all else by its recipe. It imports what it
 needs it, because imports are most of a small job's time.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -80,6 +81,7 @@ def main() -> NoReturn:
     if status is None:
         from ..sweep.schedulers import when_ended
 
+        gc.set_threshold(environment.RARE_COLLECTIONS)
         environment.prepare_for_jobs()
         when_ended(os.getppid(), lambda: os.kill(os.getpid(), signal.SIGTERM))
         status = perform(arguments)

@@ -5,9 +5,9 @@ invocation keeps one process that has done so, and a job asks it for a fork. The
 Unix socket in a private folder. A job that finds no such process does the work itself.
 """
 
+import functools
 import gc
 import importlib
-import itertools
 import json
 import os
 import signal
@@ -17,11 +17,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from .environment import WARM_VARIABLE
+from .environment import RARE_COLLECTIONS, WARM_VARIABLE
 
-#: What every job needs, and what the later ones do
-_FIRST = ("sweep.stores", "workflow.steps", "analysis")
-_LATER = ("claims", "report.page", "figures.drawing")
+#: Set once Snakemake has asked about a figure. Matplotlib then loads while a store is made.
+_FIGURES_VARIABLE = f"{WARM_VARIABLE}_FIGURES"
 _ACCEPTED = b"+"
 
 
@@ -48,12 +47,17 @@ def serving() -> Iterator[None]:
                 server.wait()
 
 
+def expect_figures() -> None:
+    os.environ[_FIGURES_VARIABLE] = "1"
+
+
 def delegate(arguments: list[str]) -> int | None:
     """Have the warm process run a job. Returns its exit status, or None if there is none."""
     with socket.socket(socket.AF_UNIX) as link:
         try:
             link.connect(os.environ[WARM_VARIABLE])
-            link.sendall(json.dumps([os.getcwd(), arguments]).encode() + b"\n")  # noqa: PTH109
+            request = os.getcwd(), arguments, _FIGURES_VARIABLE in os.environ  # noqa: PTH109
+            link.sendall(json.dumps(request).encode() + b"\n")
             if link.recv(1) != _ACCEPTED:
                 return None
         except (KeyError, OSError):
@@ -66,20 +70,28 @@ def _serve(listener: socket.socket) -> None:
 
     when_ended(os.getppid(), lambda: os._exit(0))
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the system then clears away finished forks
-    for modules in itertools.chain([_FIRST, _LATER], itertools.repeat(())):
-        for name in modules:
-            importlib.import_module(f"..{name}", __package__)
-        if modules is _LATER:
-            importlib.import_module("..figures.style", __package__).warm_up()
+    gc.set_threshold(RARE_COLLECTIONS)
+    importlib.import_module(".steps", __package__)
+    figures_follow = False
+    while True:
         gc.freeze()  # or each fork would copy all the objects, just to look at them
-        link, _ = listener.accept()
-        if os.fork() == 0:
-            listener.close()
-            _work(link)
-        link.close()
+        with listener.accept()[0] as link, link.makefile("rb") as lines, suppress(ValueError):
+            folder, arguments, figures_follow = json.loads(lines.readline())
+            if os.fork() == 0:
+                listener.close()
+                _work(link, folder, arguments)
+        if figures_follow:
+            _load_figures()
 
 
-def _work(link: socket.socket) -> None:
+@functools.cache
+def _load_figures() -> None:
+    for name in ("claims", "report.page", "figures.drawing", "figures.sweeps"):
+        importlib.import_module(f"..{name}", __package__)
+    importlib.import_module("..figures.style", __package__).warm_up()
+
+
+def _work(link: socket.socket, folder: str, arguments: list[str]) -> None:
     from .job import perform
 
     def stop_with_the_job() -> None:
@@ -89,7 +101,6 @@ def _work(link: socket.socket) -> None:
 
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        folder, arguments = json.loads(link.makefile("rb").readline())
         os.chdir(folder)
         link.sendall(_ACCEPTED)
         threading.Thread(target=stop_with_the_job, daemon=True).start()
