@@ -11,6 +11,7 @@ import numpy as np
 
 from . import Checkpoint, slices
 from .jit import Floats, inline, kernel
+from .limits import leap_width
 from .normals import Stream, new_stream
 from .pair import Frame, bridge, continuous_trade, paper_trade
 from .rules import Step, extreme_pair, new_step, recentre, requote
@@ -22,13 +23,8 @@ MOST_STEPS = 2**20
 
 
 def leap_steps(N: int, u: float, L: float, sigma: float, dt: float) -> int:
-    """The number of steps in a leap: as many as exactness and precision allow."""
-    # At 0.016, a trader who has just requoted cannot reach the edge of the book within the leap.
-    # The tail of a crowded book changes faster than that, and is sampled once a leap.
-    width = min(0.016, max(0.003, 0.28 / N)) * L**2 / (4 * sigma**2)
-    if u**2 * width > 0.05:
-        width = 0.05 / u**2
-    return max(1, min(int(width / dt), MOST_STEPS))
+    """The number of steps in a leap."""
+    return max(1, min(int(leap_width(N, u, L, sigma) / dt), MOST_STEPS))
 
 
 def new_frame(step: Step, leap: int) -> Frame:
@@ -82,7 +78,7 @@ def _single_pair(
 
 
 @inline
-def _transact(tree: Tree, frame: Frame, stream: Stream, tally: Tally, now: int) -> None:
+def transact(tree: Tree, frame: Frame, stream: Stream, tally: Tally, now: int) -> None:
     """Find and carry out every transaction of the leap that starts at step `now`, in order."""
     row = 1
     while row > 0:
@@ -123,7 +119,7 @@ def advance(
     to_centre = free_kick * math.sqrt(steps) / spread
     for now in range(first, last, steps):
         plant(tree, stream, r, steps, spread)
-        _transact(tree, frame, stream, tally, now)
+        transact(tree, frame, stream, tally, now)
         record_centre(tally, now + steps, to_centre * recentre(tree.end[0], r, shrink))
         if now >= 0:
             record_book(tally, r, steps)

@@ -152,3 +152,9 @@ def exponential(stream: Stream) -> float:
     """A unit exponential: half the squared length of a normal vector in the plane."""
     xy = draw(stream, 2)
     return float(xy[0] ** 2 + xy[1] ** 2) / 2
+
+
+@inline
+def uniform(stream: Stream) -> float:
+    """Uniform on (0, 1]."""
+    return _uniform(stream.spare)

@@ -6,7 +6,9 @@ use. It is the same under every version of Python.
 """
 
 import ast
+import gc
 import hashlib
+import threading
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -21,6 +23,7 @@ _BOOKKEEPING = ("compiled", "releases", "source")
 _NOT_EXECUTED = ("annotation", "returns", "type_comment", "kind", "ctx")
 #: Stands for the statements that may have side effects, and so count whoever imports them.
 _ON_IMPORT = "<on import>"
+_PARSING = threading.Lock()
 
 
 def read_sources() -> dict[str, bytes]:
@@ -65,7 +68,7 @@ def _hash(content: object) -> str:
 def _definitions(source: bytes) -> dict[str, list[ast.stmt]]:
     """A module's statements, by the name that each defines."""
     definitions: dict[str, list[ast.stmt]] = defaultdict(list)
-    for statement in filter(_is_executed, ast.parse(source).body):
+    for statement in filter(_is_executed, _parse(source).body):
         if isinstance(statement, ast.Import | ast.ImportFrom):
             for alias in statement.names:
                 name = alias.asname or alias.name.split(".")[0]
@@ -75,6 +78,18 @@ def _definitions(source: bytes) -> dict[str, list[ast.stmt]]:
             for name in _defined_by(statement):
                 definitions[name].append(statement)
     return dict(definitions)
+
+
+def _parse(source: bytes) -> ast.Module:
+    """Before Python 3.11.8, the parser fails if a garbage collection lets another thread parse."""
+    with _PARSING:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return ast.parse(source)
+        finally:
+            if was_enabled:
+                gc.enable()
 
 
 def _defined_by(statement: ast.stmt) -> list[str]:

@@ -9,11 +9,12 @@ import pkgutil
 from .base import Parameters
 from .coloured import Coloured
 from .dealer import Dealer
+from .far_tail import FarTail
 from .keys import Key
 from .lattice import Lattice
 from .transient import Transient
 
-__all__ = ["KEYS", "MODELS", "Coloured", "Dealer", "Lattice", "Parameters", "Transient"]
+__all__ = ["KEYS", "MODELS", "Coloured", "Dealer", "FarTail", "Lattice", "Parameters", "Transient"]
 
 #: Each model by the value of the config key `model`
 MODELS: dict[str, type[Parameters]] = {Dealer.model: Dealer} | {

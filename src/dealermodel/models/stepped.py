@@ -9,6 +9,14 @@ from .keys import Bins, Exponent, Scheme, Strength, TimeStep
 from .variables import Result
 
 
+def default_dt(scheme: str, traders: int, time_scale: float, stiffness: float) -> float:
+    """The paper's own step, or one at which the continuous scheme has no measurable error."""
+    if scheme == "paper":
+        return 1e-4 / math.sqrt(traders / 2) * time_scale
+    dt = 1e-3 / traders * time_scale
+    return dt if stiffness * dt <= 0.01 else 0.01 / stiffness
+
+
 class Stepped(Parameters):
     """A model that advances in steps of Δt, and has a histogram of r."""
 
@@ -87,10 +95,7 @@ class Market(Stepped):
 
     @property
     def default_dt(self) -> float:
-        if self.scheme == "paper":
-            return 1e-4 / math.sqrt(self.traders / 2) * self.time_scale
-        dt = 1e-3 / self.traders * self.time_scale
-        return dt if self.stiffness * dt <= 0.01 else 0.01 / self.stiffness
+        return default_dt(self.scheme, self.traders, self.time_scale, self.stiffness)
 
     @property
     def dynamics(self) -> dict[str, Any]:

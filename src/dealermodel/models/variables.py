@@ -11,6 +11,8 @@ from ..engine import INTERVAL_BINS, INTERVALS_PER_DECADE
 Coordinate = tuple[str, np.ndarray, str]
 #: What an engine returns: arrays and numbers by name
 Result = dict[str, Any]
+#: The tables give the mass beyond every multiple of this depth, in units of L.
+DEPTH_STEP = 0.025
 
 
 class Variable(NamedTuple):

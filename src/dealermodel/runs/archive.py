@@ -7,6 +7,7 @@ that precedes the seal, and the format's version.
 import io
 import json
 import re
+import threading
 import zipfile
 import zlib
 from pathlib import Path
@@ -15,6 +16,9 @@ import numpy as np
 
 from ..models.variables import Result
 from ..provenance import FORMAT_VERSION, require_readable
+
+#: NumPy reads a header with Python's parser, which is not safe in threads before Python 3.11.8.
+_READING = threading.Lock()
 
 
 def _seal(label: str, body: bytes | memoryview) -> bytes:
@@ -39,7 +43,7 @@ def is_intact(label: str, data: bytes) -> bool:
 
 
 def unpack(data: bytes) -> Result:
-    with np.load(io.BytesIO(data)) as archive:
+    with _READING, np.load(io.BytesIO(data)) as archive:
         content = dict(archive)
     others = json.loads(content.pop("json").item())
     return content | dict(others)

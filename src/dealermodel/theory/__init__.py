@@ -17,6 +17,7 @@ from .laws import (
     sum_rule_interval,
     tail_growth,
 )
+from .many_traders import BeyondLatticeError, ManyTraders, edge_exponent, tail_mass
 from .potentials import Potential, power_potential
 from .profiles import (
     ask_profile,
@@ -33,6 +34,7 @@ from .profiles import (
 from .reduced import Currents, ReducedEquation
 
 __all__ = [
+    "BeyondLatticeError", "ManyTraders", "edge_exponent", "tail_mass",
     "Currents",
     "FullEquation",
     "Potential",

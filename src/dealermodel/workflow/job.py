@@ -41,8 +41,8 @@ def perform(arguments: list[str]) -> int:
         signal.signal(number, _interrupt)
     try:
         log.addHandler(details := logging.FileHandler(args.log, encoding="utf-8"))
-        for name in ("distributed", "distributed.client"):  # they add one if they find none
-            logging.getLogger(name).handlers, logging.getLogger(name).propagate = [details], False
+        # Dask's tracebacks are for the log alone: a filter that returns nothing drops its record.
+        logging.getLogger("distributed.client").addFilter(details.emit)  # type: ignore[arg-type]
         path, *inputs = args.input
         if args.kind == "compute":
             from .simulating import compute

@@ -1,0 +1,171 @@
+"""The steady state of N traders without a potential, solved without sampling.
+
+The master equation is solved on three lattices, and extrapolated to a spacing of zero.
+docs/model.md describes the method. All lengths here are in units of L.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import interpolate
+
+from .book_lattice import count_books, steady_shares
+from .potentials import Floats, require_positive
+
+#: The finest lattice has at most this many books, unless the caller allows more.
+BOOKS = 1_200_000
+#: A tenth of the time, and errors of a few parts in a thousand: enough for a line in a figure
+FEW_BOOKS = 100_000
+FEWEST_SITES = 14
+#: A depth must leave this many sites of the coarsest lattice before the edge.
+SITES_TO_EDGE = 2.5
+
+
+class BeyondLatticeError(ValueError):
+    """The lattice that would give this number is too large, and a smaller one is too coarse."""
+
+
+class Solved(float):
+    """A number with an estimate of its absolute `error`."""
+
+    error: float
+
+    def __new__(cls, value: float, error: float = 0.0) -> Self:
+        number = super().__new__(cls, value)
+        number.error = float(error)
+        return number
+
+
+class ManyTraders:
+    """The profile of N traders in the continuous scheme, for u = 0. It does not depend on σ.
+
+    Nothing is solved until a number is asked for. That takes seconds, and is then kept on disk.
+
+    Args:
+        N: The number of traders, from 2 to about 9.
+        L: The spread.
+        books: The most states of the finest lattice. Time and memory grow in proportion.
+
+    Raises:
+        BeyondLatticeError: If N is too large for that many states.
+    """
+
+    def __init__(self, N: int, L: float = 2.0, books: int = BOOKS) -> None:
+        require_positive(L=L)
+        if not (2 <= N < math.inf and N == int(N)):
+            raise ValueError(f"N = {N}: must be a whole number, at least 2")
+        self.N, self.L, self.edge = int(N), L, 1 - 1 / N
+        # The solver's iterations grow with the sites M, so a finer lattice must have fewer books.
+        sizes = range(FEWEST_SITES, 2000 if N < 30 else 0, 2)
+        finest = max((M for M in sizes if count_books(self.N, M) * max(M / 40, 1) <= books), default=None)
+        if finest is None:
+            raise BeyondLatticeError(
+                f"N = {N} needs a lattice of over {books:,} books; simulate it, or raise `books`"
+            )
+        step = 2 * max(finest // 10, 1)
+        self.sites = (finest - 2 * step, finest - step, finest)
+
+    @property
+    def deepest(self) -> float:
+        """The largest depth short of the edge that these lattices resolve."""
+        return self.edge - SITES_TO_EDGE / self.sites[0] * self.edge
+
+    def tail_mass(self, depth: float = 0.5, rtol: float = 0.01) -> Solved:
+        """P(|r| > depth × L). Raises `BeyondLatticeError` if its error would exceed `rtol`."""
+        if not depth >= 0:
+            raise ValueError(f"depth = {depth}: must be at least 0")
+        if depth >= self.edge - 1e-12:
+            return Solved(0)
+        if self.N == 2:
+            return Solved((1 - 2 * depth) ** 2)
+        if depth <= self.deepest:
+            value, error = self._limit(lambda curve: curve(depth))
+            if error <= rtol:
+                return Solved(math.exp(value), error * math.exp(value))
+        raise BeyondLatticeError(
+            f"for N = {self.N}, a lattice of {self.sites[-1]} sites is too coarse to give the mass "
+            f"beyond {depth:g} L to {100 * rtol:g} %; use the model far_tail, or raise `books`"
+        )
+
+    def profile(self, r: ArrayLike) -> tuple[Floats, Floats]:
+        """The density φ(r), and its error. Both are NaN between `deepest` and the edge."""
+        depth = np.abs(np.asarray(r, float)) / self.L
+        if self.N == 2:
+            return np.maximum(2 - 4 * depth, 0) / self.L, 0 * depth
+        x = np.minimum(depth, self.deepest)
+        value, error = self._limit(lambda curve: curve(x) + np.log(-curve(x, 1) / (2 * self.L)))
+        density = np.select([depth <= self.deepest, depth >= self.edge], [np.exp(value), 0], np.nan)
+        return density[()], (density * error)[()]
+
+    def mean_square(self) -> Solved:
+        """⟨r²⟩."""
+        if self.N == 2:
+            return Solved(self.L**2 / 24)
+        squares = []
+        for M in self.sites:
+            shares = steady_shares(self.N, M)
+            squares.append(shares @ (np.arange(len(shares)) * self.L / (self.N * M)) ** 2)
+        return Solved(*_extrapolated(self.sites, squares))
+
+    def _limit(self, read: Callable[[Any], Any]) -> tuple[Any, Any]:
+        return _extrapolated(self.sites, [read(_log_tail(self.N, M)) for M in self.sites])
+
+
+@cache
+def _log_tail(N: int, M: int) -> Any:
+    """ln P(|r| > x) on one lattice, as a smooth function of x.
+
+    |r| is a multiple of 1/(NM). At those values half of the atom is beyond x, which leaves an error
+    that falls regularly as 1/M². A spline between them keeps it so for every x.
+    """
+    shares = steady_shares(N, M)
+    beyond = np.cumsum(shares[::-1])[::-1] - shares / 2
+    beyond[0] = 1  # the atom at 0 has no other side
+    reached = np.flatnonzero(beyond > 0)
+    return interpolate.CubicSpline(reached / (N * M), np.log(beyond[reached]))
+
+
+def _extrapolated(sites: tuple[int, ...], values: list[Any]) -> tuple[Any, Any]:
+    """The limit of a parabola in 1/M², and its error.
+
+    That is at least twice the distance to the limit of a line. The two limits can agree by chance,
+    so it is also at least 3 % of the whole correction.
+    """
+    (a, b, c), (x, y, z) = values, (M**2 for M in sites)
+    coarse, fine = (y * b - x * a) / (y - x), (z * c - y * b) / (z - y)
+    limit = (z * fine - x * coarse) / (z - x)
+    return limit, np.maximum(2 * np.abs(limit - fine), 0.03 * np.abs(limit - c))
+
+
+def tail_mass(N: int, depth: float = 0.5, rtol: float = 0.01, books: int = BOOKS) -> Solved:
+    """P(|r| > depth × L) for N traders without a potential, in the continuous scheme.
+
+    The result is a float with an attribute `error`. It is exactly 0 from the depth 1 − 1/N on.
+
+    Raises:
+        BeyondLatticeError: If N is too large, or the depth so near that edge that the relative
+            error would exceed `rtol`.
+
+    >>> mass = tail_mass(N=3, depth=0.6)
+    >>> f"{mass:.3e}", mass.error < 1e-7
+    ('5.451e-04', True)
+    """
+    if N >= 2 and N == int(N) and depth >= 1 - 1 / N - 1e-12:
+        return Solved(0)
+    with suppress(BeyondLatticeError):  # a small lattice is often good enough
+        return ManyTraders(N, books=min(books, FEW_BOOKS)).tail_mass(depth, min(rtol, 5e-4))
+    return ManyTraders(N, books=books).tail_mass(depth, rtol)
+
+
+def edge_exponent(N: int) -> float:
+    """Near the edge, the mass beyond x falls as (1 − 1/N − x/L) to this power.
+
+    It is N − 1 + 2β, where the lead of one of N Brownian walkers survives as t^(−β). That is known
+    in closed form for two and three walkers, and this is NaN for more.
+    """
+    return {2: 2.0, 3: 3.5}.get(N, math.nan)
