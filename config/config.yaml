@@ -8,54 +8,69 @@ defaults:
   dt: auto # 1e-4/√(N/2)
   t_init: 20
   t_end: 1e4
-  seeds: 32
+  seeds: 16 # a study with a precision gets more where it needs them
 
 studies:
-  convergence:
-    note: The paper's main figure, from two traders to a hundred.
+  deep:
+    note: The paper's main figure, with the tails sampled by splitting.
+    model: far_tail
     N: [2..10, 12, 15, 20, 30, 50, 100]
-  tail:
-    note: Long runs around the turnover, to resolve the far tail.
-    N: 3..10
-    t_end: 2e5
+    depth: 0.8
+    t_end: 250
+    seeds: 8
   harmonic:
     note: Two traders in the paper's harmonic potential.
     N: 2
     u: [0, 0.5, 1, 1.5]
     t_end: 1e5
+    precision: {mean_interval: 0.002}
+  convergence:
+    note: The paper's own runs, from two traders to a hundred.
+    N: [2..10, 12, 15, 20, 30, 50, 100]
+    precision: {mean_interval: 0.001}
+  tail:
+    note: The far tail around the turnover, without the bias of a time step.
+    model: far_tail
+    scheme: continuous
+    N: 3..12
+    depth: 0.8
+    t_end: 1000
+    precision: {tail_mass: 0.012}
 
   continuous:
     note: The limit of no time step, which the exact results describe.
     scheme: continuous
     N: 2..8
     t_end: 3e4
-    seeds: 16
+  steps:
+    note: The bias of the paper's scheme, and its extrapolation to no time step.
+    N: [2, 7]
+    dt: [1e-4, 1e-3, 3e-3, 1e-2]
   quartic:
     note: A potential that is not harmonic, against the general solution.
     scheme: continuous
     exponent: 4
     N: 2
     u: [1, 1.5]
-    seeds: 16
   linear:
     note: A potential with a cusp, against the general solution.
     scheme: continuous
     exponent: 1
     N: 2
     u: [0.5, 0.75]
-    seeds: 16
   transient:
     note: The kinetic equations in time, against an ensemble of markets.
     model: transient
     scheme: continuous
     u: [0, 1]
     markets: 2500
+    seeds: 32
   lattice:
     note: The lattice model, from which the paper derives its equation.
     model: lattice
     n_b: [2, 4, 8, 16, 32]
+    seeds: 32
   coloured:
     note: Coloured noise, from which the paper derives it again.
     model: coloured
     epsilon: [0.003, 0.03, 0.1]
-    seeds: 16

@@ -12,9 +12,10 @@ defaults:
   t_init: 20 # the warm-up
   t_end: 1e4 # the sampled time of each run
   seeds: 8 # a count, or a list
+  # precision: {mean_interval: 0.002}   # add seeds until the relative error is this small
 
-# A study is a grid over N and u, and a folder under results/.
-# Write a number, a list, or a range: 2..20, or {from: 0, to: 2, count: 5}.
+# A study is a grid of points, and a folder under results/. Any key above but seeds and precision
+# may be an axis: write a list, or a range such as 2..20 or {from: 0, to: 2, count: 5}.
 studies:
   traders:
     N: 2..10

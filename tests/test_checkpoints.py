@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dealermodel import simulate
-from dealermodel.models import Coloured, Dealer, Lattice, Transient
+from dealermodel.models import Coloured, Dealer, FarTail, Lattice, Transient
 from dealermodel.runs import Recipe, checkpoint
 from dealermodel.runs.checkpoint import Checkpoint, StoppedError
 
@@ -17,8 +17,9 @@ from .project import SUMMARY, wait_for
 def one_slice_further(recipe, folder):
     """The result, or None if the run has been stopped after one more slice."""
     looks = iter([False, True])
+    saving = Checkpoint(folder, recipe, 0, 0, lambda: bool(saving._state) and next(looks))
     try:
-        return recipe.compute(0, Checkpoint(folder, recipe, 0, 0, lambda: next(looks)))
+        return recipe.compute(0, saving)
     except StoppedError:
         return None
 
@@ -29,6 +30,8 @@ def one_slice_further(recipe, folder):
         Dealer(N=7, u=1, t_end=8000),
         Dealer(N=300, scheme="continuous", t_init=15, t_end=25),
         Dealer(N=5, u=1, exponent=4, t_init=30, t_end=60),
+        Dealer(N=20, spreads="gamma", trend=2, t_init=300, t_end=500),
+        FarTail(N=6, depth=0.75, t_end=2000),
         Transient(markets=500, times=(0.1, 0.1001, 0.5)),
         Coloured(epsilon=0.01, t_end=3000),
         Lattice(n_b=32, t_end=15000),

@@ -37,6 +37,7 @@ def test_a_grid_over_N():
     }
     assert "tent" in labels["profiles"]
     assert "NLO" in labels["profiles"]
+    assert "master equation" in labels["profiles"]
     assert "exact" in labels["intervals"]
 
 
@@ -47,6 +48,12 @@ def test_theory_is_drawn_only_where_it_applies():
         word in text for text in labels.values() for word in ("exact", "NLO", "sech", "paper's")
     )
     assert "tent" not in labels["profiles-u0p5"]
+
+
+def test_nor_is_the_papers_theory_drawn_for_other_traders():
+    labels = drawn(N=[2, 3], spreads=[0.5, 1], trend=1, t_end=30, seeds=2)
+    assert set(labels) == {"order_book", "trend", "against-N"}
+    assert not any(word in text for text in labels.values() for word in ("theory", "mean field"))
 
 
 def test_a_single_point_with_one_seed_and_no_transaction():
@@ -68,6 +75,9 @@ def test_a_single_point_with_one_seed_and_no_transaction():
             "t_end": 5,
         },
         {"N": [2, 3], "t_end": 10, "precision": {"tail_mass": 0.2}, "max_seeds": 20},
+        {"model": "far_tail", "N": [2, 3, 9], "depth": [0.6, 0.7], "t_end": 5},
+        {"N": [3, 9], "spreads": ["equal", "gamma"], "trend": [0, 1], "t_end": 5},
+        {"N": 2, "u": 9, "spreads": [1, 2], "t_end": 1, "keep_trades": 0},
         {"model": "lattice", "n_b": 1, "t_end": 10},
         {"model": "coloured", "epsilon": [0.1, 1], "u": 5, "t_end": 10},
         {"model": "transient", "u": 4, "exponent": 1, "markets": [3, 4], "times": 0.1, "start": 0},

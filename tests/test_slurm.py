@@ -22,9 +22,9 @@ def slurm(project):
 QUICK = ["--seconds-between-status-checks=1", "--slurm-init-seconds-before-status-checks=1"]
 
 
-def start(project, *arguments):
+def start(project, *arguments, targets=(SUMMARY,)):
     return project.spawn(
-        "dealermodel", "run", project.config, SUMMARY, "--profile", "slurm", *QUICK, *arguments
+        "dealermodel", "run", project.config, *targets, "--profile", "slurm", *QUICK, *arguments
     )
 
 
@@ -61,7 +61,7 @@ def test_a_cancelled_job_continues_from_its_finished_runs(project, slurm, tmp_pa
 def test_requests_follow_the_cost_and_sigterm_empties_the_queue(project, slurm):
     project.configure({"s": {"N": 2}, "dear": {"N": 100_000, "t_end": 500, "seeds": 8}})
     slurm("scontrol", "update", "PartitionName=main", "State=DOWN")  # so the jobs only wait
-    process = start(project, "--jobs=3", "--", "results/dear/summary.csv")
+    process = start(project, "--jobs=3", targets=[])
     wait_for(lambda: len(slurm.jobs("%i")) == 3)
     requests = sorted(slurm.jobs("%c %l %m"), key=lambda row: int(row[2].rstrip("M")))
     assert requests[-1][:2] == ["2", "28:00"]

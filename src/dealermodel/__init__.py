@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .sweep.reading import open_store
     from .sweep.study import run_study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ConfigError",
     "DealerModelError",

@@ -48,11 +48,13 @@ def own_seeds(runs: xr.Dataset) -> xr.Dataset:
 def as_attributes(runs: xr.Dataset) -> xr.Dataset:
     """Make attributes of the keys that a selection has fixed, and index the bins again."""
     keys = set(MODELS[runs.attrs["model"]].declared()) - {*axes_of(runs), *runs.attrs, *runs.dims}
-    if not (fixed := {key: runs[key].item() for key in sorted(keys) if key in runs.coords}):
-        return runs
-    runs = runs.drop_vars(fixed.keys() - {"dt"}).assign_attrs(fixed)  # dt is always a coordinate
+    if fixed := {key: runs[key].item() for key in sorted(keys) if key in runs.coords}:
+        runs = runs.drop_vars(fixed.keys() - {"dt"}).assign_attrs(
+            fixed
+        )  # dt is always a coordinate
+    indexed = set(runs.xindexes)
     for dim in runs.dims:
-        if dim in runs.coords and dim not in runs.xindexes and runs.coords[dim].ndim == 1:
+        if dim in runs.variables and dim not in indexed and runs.variables[dim].ndim == 1:
             runs = runs.set_xindex([dim])
     return runs
 

@@ -1,7 +1,7 @@
 """Means and standard errors. Seeds are independent, so every error is taken across them."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -63,11 +63,26 @@ def mean_square(runs: xr.Dataset) -> xr.DataArray:
     return runs.mean_square if "mean_square" in runs else moment(runs, 2)
 
 
+def _is_past_the_edge(runs: xr.Dataset) -> xr.Variable:
+    """Where a study of the far tail asks for a mass that is known to be 0."""
+    if runs.model != "far_tail":
+        return xr.Variable((), False)
+    return setting(runs, "depth") >= 1 - 1 / setting(runs, "N") - 1e-9
+
+
+def tail_mass(runs: xr.Dataset) -> Estimated:
+    """Where splitting has failed to reach its depth, the mass is unknown and not 0."""
+    mean, error = estimate(runs.tail_mass)
+    known = (mean > 0) | _is_past_the_edge(runs) | (runs.model != "far_tail")
+    return mean.where(known), error.where(known)
+
+
 #: The columns that are not simply the mean of the variable of the same name
 _ESTIMATORS: dict[str, Callable[[xr.Dataset], Estimated]] = {
     "mean_interval": mean_interval,
     "mean_square": lambda runs: estimate(mean_square(runs)),
     "corrected_tail_mass": lambda runs: estimate(corrected_tail_mass(runs)),
+    "tail_mass": tail_mass,
     "mean_r": lambda runs: estimate(moment(runs, 1)),
 }
 
@@ -80,14 +95,15 @@ def estimates(runs: xr.Dataset) -> dict[str, Estimated]:
     }
 
 
-def _relative_error(mean: xr.DataArray, error: xr.DataArray) -> xr.DataArray:
+def _relative_error(runs: xr.Dataset, mean: xr.DataArray, error: xr.DataArray) -> xr.DataArray:
     """Infinite for a quantity that has had no events, or whose seeds all agree exactly."""
-    return (error / abs(mean)).where(error > 0).fillna(math.inf)
+    relative = (error / abs(mean)).where(error > 0).fillna(math.inf)
+    return relative.where((mean != 0) | ~_is_past_the_edge(runs), 0)
 
 
 def relative_errors(point: xr.Dataset) -> dict[str, float]:
     """For each column. An ensemble has one at each time, of which this is the largest."""
-    return {name: _relative_error(*x).max().item() for name, x in estimates(point).items()}
+    return {name: _relative_error(point, *x).max().item() for name, x in estimates(point).items()}
 
 
 def summarise(runs: xr.Dataset) -> xr.Dataset:
@@ -113,8 +129,14 @@ def summarise(runs: xr.Dataset) -> xr.Dataset:
         remarks["t_end is too short to measure the centre's diffusion"] = (
             summary.centre_diffusion.isnull()
         )
+    if runs.model == "far_tail":
+        remarks["the depth is out of reach: no run got there"] = summary.tail_mass.isnull()
+        remarks["the depth is past the edge at (1 − 1/N) L"] = summary.tail_mass == 0
     if targets := runs.attrs.get("precision"):
-        summary.update(_convergence(summary, found, Entries.of(targets)))
+        ratios = [
+            _relative_error(runs, *found[name]) / x for name, x in Entries.of(targets).items()
+        ]
+        summary.update(_convergence(summary.seeds, ratios))
         remarks["the precision was not reached within max_seeds"] = ~summary.converged
     summary = summary.transpose(*template.dims)
     applying = {text: x.transpose(*template.dims).values for text, x in remarks.items()}
@@ -126,14 +148,13 @@ def summarise(runs: xr.Dataset) -> xr.Dataset:
     return summary.drop_vars([name for name in summary.coords if name not in summary.dims])
 
 
-def _convergence(
-    summary: xr.Dataset, found: dict[str, Estimated], targets: Mapping[str, float]
-) -> dict[str, xr.DataArray]:
-    excess = xr.zeros_like(summary.seeds, float)
-    for name, target in targets.items():
-        excess = excess.clip(min=_relative_error(*found[name]) / target)
-    needed = np.ceil(summary.seeds * excess**2).clip(min=FEWEST_TO_STOP)
+def _convergence(seeds: xr.DataArray, ratios: list[xr.DataArray]) -> dict[str, xr.DataArray]:
+    """From the ratio of each error to its target."""
+    excess = xr.zeros_like(seeds, float)
+    for ratio in ratios:
+        excess = excess.clip(min=ratio)
+    needed = np.ceil(seeds * excess**2).clip(min=FEWEST_TO_STOP)
     return {
-        "converged": (excess <= 1) & (summary.seeds >= FEWEST_TO_STOP),
+        "converged": (excess <= 1) & (seeds >= FEWEST_TO_STOP),
         "seeds_needed": needed.where(excess < math.inf),
     }

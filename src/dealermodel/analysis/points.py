@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import integrate
 
 from .. import theory
+from ..engine.spreads import relative_spreads
 from .axes import axes_of, select_each
 from .masses import bin_edges, density_between, edges_near, mass_below, mass_beyond
 
@@ -24,6 +25,11 @@ def label(point: xr.Dataset) -> str:
     return ", ".join(f"{axis} = {point[axis].item():g}" for axis in axes_of(point))
 
 
+def is_plain(runs: xr.Dataset) -> bool:
+    """Whether these are the paper's traders: all with one spread, and following no trend."""
+    return str(runs.attrs.get("spreads", "equal")) == "equal" and not runs.attrs.get("trend")
+
+
 def time_scale(runs: xr.Dataset) -> float:
     """L²/(4σ²), which is 1 for the paper's parameters."""
     return float(runs.L / (2 * runs.sigma)) ** 2
@@ -34,6 +40,12 @@ def spread(point: xr.Dataset) -> float:
     if point.attrs.get("scheme") == "paper":
         return theory.effective_spread(point["dt"].item(), point.L, point.sigma)
     return float(point.L)
+
+
+def spreads_of(point: xr.Dataset) -> np.ndarray:
+    """Each trader's spread, widened like `spread`."""
+    each = point.L * relative_spreads(point.attrs.get("spreads", "equal"), point.N.item())
+    return each + (spread(point) - point.L)
 
 
 def physics(point: xr.Dataset) -> dict[str, float]:

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from .. import theory
-from .points import physics, spread
+from .points import is_plain, physics, spread, spreads_of
+from .solved import solved_masses, solved_mean_square
 
 
 def predicted(column: str, point: xr.Dataset) -> float:
@@ -15,10 +16,16 @@ def predicted(column: str, point: xr.Dataset) -> float:
         return _on_lattice(column, point.n_b.item(), point.L, point.sigma)
     if point.model == "coloured" and column == "mean_interval" and point.u == 0:
         return float(theory.coloured_mean_interval(point.epsilon.item(), point.L, point.sigma))
+    if point.model == "far_tail":
+        return solved_masses(point, [point.depth])[0]
     if point.model != "dealer":
         return math.nan
 
     N, free = point.N.item(), point.u.item() == 0
+    if column == "price_diffusion" and free and not point.attrs.get("trend"):
+        return theory.price_diffusion(spreads_of(point), point.sigma)
+    if not is_plain(point):
+        return math.nan
     if column == "mean_interval" and free:
         return float(theory.sum_rule_interval(N, L=spread(point), sigma=point.sigma))
     if column == "mean_interval" and N == 2:
@@ -28,6 +35,11 @@ def predicted(column: str, point: xr.Dataset) -> float:
     if column == "mean_square" and N == 2:
         r = np.linspace(0, spread(point) / 2, 1001)
         return float(2 * np.trapezoid(r**2 * theory.profile(r, **physics(point)), r))
+    if column == "mean_square":
+        return solved_mean_square(point)
+    if column in ("tail_mass", "corrected_tail_mass"):
+        depth = 0.5 if column == "tail_mass" else 0.5 * spread(point) / point.L
+        return solved_masses(point, [depth])[0]
     return math.nan
 
 

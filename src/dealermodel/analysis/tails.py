@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from .. import lazy
+from ..models.variables import DEPTH_STEP
 from .axes import seed_counts, setting
 from .estimates import estimate
 from .masses import mass_beyond
 
-#: What the paper reports. It is only ever shown beside our own estimate.
-PAPER_N_STAR = 7
-#: Depths in units of L, from the tent's foot to where even long runs see almost nothing.
+#: Depths in units of L, from the edge of two traders' book to where long runs see almost nothing.
 DEPTHS = np.linspace(0.5, 0.8, 13)
 CONFIDENCE = 0.95
 RESAMPLES = 4000
@@ -33,12 +33,19 @@ class Peak(NamedTuple):
 
 
 def tail_masses(runs: xr.Dataset) -> xr.DataArray:
-    """P(|r| > depth) in each run, with each depth, in units of L, moved to the nearest bin edge."""
-    bins = runs.sizes["r"]
-    edges = np.unique(np.rint((DEPTHS + 1.5) * bins / 3))
-    depths = (2 * edges - bins) * 1.5 / bins
-    masses = mass_beyond(runs, setting(runs, "L") * xr.Variable("x", depths))
-    return masses.assign_coords(x=np.round(depths, 9)).rename(x="depth")
+    """P(|r| > depth) in each run, with each depth, in units of L, moved to the nearest bin edge.
+
+    If a study of the far tail varies its key `depth`, that dimension is called `deepest` here.
+    """
+    bins, wanted = runs.sizes["r"], DEPTHS
+    if runs.model == "far_tail":
+        wanted = np.arange(DEPTHS[0], setting(runs, "depth").values.max() + 1e-9, DEPTH_STEP)
+    edges = np.unique(np.rint((wanted + 1.5) * bins / 3))
+    depths = xr.Variable("x", (2 * edges - bins) * 1.5 / bins)
+    masses = mass_beyond(runs, setting(runs, "L") * depths).assign_coords(x=depths.round(9))
+    if "depth" in runs.coords:  # splitting has not gone deeper than each point's own depth
+        masses = masses.where(depths <= setting(runs, "depth") + 1e-9).rename(depth="deepest")
+    return masses.rename(x="depth")
 
 
 def turnover(runs: xr.Dataset) -> xr.Dataset:
@@ -76,6 +83,8 @@ def find_peaks(samples: xr.DataArray) -> list[Peak]:
 
 
 def _peak(N: np.ndarray, seeds: int, mean: np.ndarray, error: np.ndarray, resampled: Any) -> Peak:
+    if np.isnan(mean).any():
+        return Peak(status="unresolved: beyond the depth of the splitting")
     if not mean.any():
         return Peak(status="unresolved: no run reached this depth")
     best = int(mean.argmax())
@@ -115,3 +124,6 @@ def _resampled_peaks(samples: Sequence[np.ndarray]) -> np.ndarray:
             means.append(x @ times.T / seeds)
         places.append(np.argmax(means, axis=0))
     return np.concatenate(places, axis=1)
+
+
+__getattr__ = lazy.attributes(__name__)  # for the names that have moved

@@ -6,13 +6,16 @@ import pandas as pd
 import xarray as xr
 
 from ..analysis.axes import sections
-from . import approximations, equations, many_traders, two_traders
+from ..analysis.points import is_plain
+from . import approximations, equations, many_traders, market, tails, two_traders
 from .verdicts import Claim, judge
 
 __all__ = ["check"]
 
+#: For each model. These all assume the paper's traders: equal spreads, and no trend.
 _CLAIMS = {
-    "dealer": (two_traders.claims, many_traders.claims),
+    "dealer": (two_traders.claims, many_traders.claims, tails.claims),
+    "far_tail": (tails.claims,),
     "transient": (equations.claims,),
     "lattice": (approximations.lattice_claims,),
     "coloured": (approximations.coloured_claims,),
@@ -25,11 +28,12 @@ def check(studies: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     found = [
         (name, place, claim)
         for name, place, runs in parts
-        for claims in _CLAIMS.get(runs.model, ())
+        for claims in (_CLAIMS.get(runs.model, ()) if is_plain(runs) else (market.claims,))
         for claim in claims(runs)
     ]
+    found += [(name, "", market.compare_trends(runs)) for name, runs in studies.items()]
     merged: dict[tuple[str, str], Claim] = {}
-    for study, place, claim in [*found, *many_traders.compare_schemes(parts)]:
+    for study, place, claim in [*found, *tails.compare_studies(parts)]:
         earlier = merged.get((study, claim.text), claim._replace(tests=[])).tests
         merged[study, claim.text] = claim._replace(tests=[*earlier, *claim.at(place).tests])
     return judge([(study, claim) for (study, _), claim in merged.items() if claim.tests])

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from ..analysis.points import label, time_scale
+from ..analysis.points import label, spreads_of, time_scale
 from .verdicts import PROBABILITY_RESOLUTION, Equals, Measured, across_seeds
 
 #: With fewer transactions in a run, their count is too far from Gaussian for a t test.
@@ -21,10 +21,14 @@ def barrier(point: xr.Dataset) -> float:
 
 def allowance(point: xr.Dataset) -> float:
     """A relative bound on the O(Δt) error, and on what is left of the start after the warm-up."""
-    scale, error = time_scale(point), 0.0
+    shortest = scale = time_scale(point)
+    if "spreads" in point.attrs:  # the narrowest spread feels the step, and the widest the start
+        each = spreads_of(point) / point.L
+        shortest, scale = scale * each.min() ** 2, scale * each.max() ** 2
+    error = 0.0
     if "dt" in point.coords:
         traders = point.N.item() if "N" in point.coords else 2
-        error += math.sqrt(traders) * (1 + barrier(point)) * point["dt"].item() / scale
+        error += math.sqrt(traders) * (1 + barrier(point)) * point["dt"].item() / shortest
     if "t_end" in point.attrs:
         error += min(1.0, scale / point.t_end) * math.exp(-2 * point.t_init / scale)
     return error

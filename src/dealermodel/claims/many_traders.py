@@ -1,23 +1,22 @@
 """Claims about any number of traders, and about how the book changes with it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise, product
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
-from .. import theory
+from .. import lazy, theory
 from ..analysis import points
 from ..analysis.axes import own_seeds, sections
 from ..analysis.estimates import corrected_tail_mass
 from ..analysis.points import label, points_of, spread
-from ..analysis.tails import PAPER_N_STAR, tail_masses
+from ..paper import PAPER_N_STAR
+from . import tails
 from .allowances import allowance, distribution, if_active, interval, relative
-from .verdicts import Claim, Equals, Exceeds, Measured, PeaksAt, across_seeds, difference
+from .verdicts import Claim, Equals, Exceeds, Measured, across_seeds, difference
 
-#: Where docs/model.md says that the mass beyond each depth, in units of L, is largest.
-OUR_N_STAR = {0.5: (5,), 0.6: (5, 6), 0.65: (6,), 0.7: (6, 7), 0.75: (7, 8)}
 #: The large-N formula is held to account from here on.
 LARGE_N = 50
 
@@ -44,7 +43,6 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
         yield from _intervals(free)
         yield from _convergence(free)
         yield from _large_N(free)
-        yield from _turnover(free)
 
 
 def _sum_rule(point: xr.Dataset) -> Equals:
@@ -147,63 +145,10 @@ def _tail_growth(few: xr.Dataset, many: xr.Dataset) -> Equals:
     return Equals(where, predicted, difference(b, a), bound, resolution=predicted / 2)
 
 
-def _turnover(free: xr.Dataset) -> Iterator[Claim]:
-    def peak(text: str, source: str, claimed: tuple[int, ...], samples: xr.DataArray) -> Claim:
-        surrounded = set(range(min(claimed) - 1, max(claimed) + 2)) <= set(free.N.values)
-        return Claim(text, source, [PeaksAt("u = 0", claimed, samples)] if surrounded else [])
-
-    for masses in tail_masses(free).transpose("depth", ...):
-        depth = masses.depth.item()
-        if free.bins % 60 or math.isclose(20 * depth, round(20 * depth)):
-            yield peak(f"N* ≈ 7, read at the depth {depth:.3g} L", "paper", (PAPER_N_STAR,), masses)
-        if claimed := OUR_N_STAR.get(depth):
-            text = f"The mass beyond {depth:g} L is largest at N = {' or '.join(map(str, claimed))}"
-            yield peak(text, "derived", claimed, masses)
-    yield peak("⟨r²⟩ is largest at N = 5", "derived", (5,), free.mean_square)
-    if {4, 5, 6, 7} <= set(free.N.values):
-        top = across_seeds(0.95 * free.tail_mass.sel(N=5))
-        tests = [
-            Exceeds(
-                f"N = {N} minus 95 % of N = 5",
-                0,
-                difference(across_seeds(free.tail_mass.sel(N=N)), top),
-            )
-            for N in (4, 6, 7)
-        ]
-        yield Claim(
-            "The peak is flat: for N = 4 to 7 the mass beyond L/2 is within 5 % of it",
-            "derived",
-            tests,
-        )
-
-
 def scheme_claims(studies: Mapping[str, xr.Dataset]) -> Iterator[tuple[str, Claim]]:
-    """`compare_schemes` for whole studies."""
+    """The claims that compare two studies, each with the names of both."""
     parts = [(name, *section) for name, runs in studies.items() for section in sections(runs)]
-    return ((study, claim.at(place)) for study, place, claim in compare_schemes(parts))
+    return ((study, claim.at(place)) for study, place, claim in tails.compare_studies(parts))
 
 
-def compare_schemes(
-    parts: Sequence[tuple[str, str, xr.Dataset]],
-) -> Iterator[tuple[str, str, Claim]]:
-    """Hold runs at the paper's Δt against continuous ones. A part is a study, a place, its runs."""
-    free = [
-        (name, place, runs.sel(u=0))
-        for name, place, runs in parts
-        if runs.model == "dealer" and 0 in runs.u
-    ]
-    biased = [x for x in free if x[2].scheme == "paper" and x[2].attrs["dt"] == "auto"]
-    # Of each study's continuous runs, those with the shortest step stand for the limit.
-    longest_first = sorted(free, key=lambda x: -x[2]["dt"].max() / points.time_scale(x[2]))
-    limits = {name: runs for name, _, runs in longest_first if runs.scheme == "continuous"}
-    for (name, place, paper), (other, continuous) in product(biased, limits.items()):
-        tests = []
-        for N in sorted(set(paper.N.values) & set(continuous.N.values) & set(range(3, 9))):
-            a, b = (across_seeds(runs.tail_mass.sel(N=N)) for runs in (paper, continuous))
-            if a.value and b.value:
-                error = a.value / b.value * math.hypot(a.stderr / a.value, b.stderr / b.value)
-                excess = Measured(a.value / b.value - 1, error, difference(a, b).seeds)
-                # "2 to 4 %" is what rounds to it: 3 ± 1.5 %. To agree, it must be told from zero.
-                tests.append(Equals(f"N = {N}", 0.03, excess, allowance=0.015, resolution=0.03))
-        text = "At the paper's Δt the tail mass is 2 to 4 % too large for N = 3 to 8"
-        yield name if name == other else f"{name}, {other}", place, Claim(text, "derived", tests)
+__getattr__ = lazy.attributes(__name__)  # for the names that have moved

@@ -8,8 +8,9 @@ import xarray as xr
 from .. import theory
 from ..analysis import points
 from ..analysis.points import label, physics, spread
+from ..paper import HARMONIC_CLAIM
 from .allowances import barrier, distribution, if_active, interval, relative
-from .verdicts import Claim, Equals, Exceeds, across_seeds
+from .verdicts import Claim, Equals, Exceeds, Test, across_seeds
 
 
 def claims(runs: xr.Dataset) -> Iterator[Claim]:
@@ -50,12 +51,9 @@ def _free(point: xr.Dataset) -> Iterator[Claim]:
 
 
 def _in_potential(held: list[xr.Dataset], exponent: float) -> Iterator[Claim]:
-    form = "erfi solution" if exponent == 2 else f"general solution (p = {exponent:g})"
-    yield Claim(
-        f"In a potential, the profile is the {form}",
-        "paper",
-        [t for x in held for t in _profile(x)],
-    )
+    general = f"In a potential, the profile is the general solution (p = {exponent:g})"
+    tests: list[Test] = [test for point in held for test in _profile(point)]
+    yield Claim(HARMONIC_CLAIM if exponent == 2 else general, "paper", tests)
 
     if exponent == 2:
         yield Claim(

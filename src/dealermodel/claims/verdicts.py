@@ -121,6 +121,20 @@ class Exceeds:
 
 
 @dataclass(frozen=True)
+class Never:
+    """A probability that must be exactly 0 in every run."""
+
+    where: str
+    measured: Measured
+    comparisons = 0  # noise cannot make it fail
+
+    def outcome(self, level: float) -> Outcome:
+        verdict = "agrees" if (self.measured.seeds or 0) >= FEWEST_SEEDS else "unresolved"
+        verdict = "differs" if self.measured.value > 0 else verdict
+        return Outcome(self.where, 0.0, *self.measured[:2], 0.0, verdict)
+
+
+@dataclass(frozen=True)
 class PeaksAt:
     """The mean of `samples`, over N and seed, is largest at one of the `claimed` N."""
 
@@ -134,7 +148,7 @@ class PeaksAt:
 
     def outcome(self, level: float) -> Outcome:
         N, peak = self.samples.N.values, find_peak(self.samples)
-        each = [across_seeds(self.samples.sel(N=n)) for n in N]
+        each = [across_seeds(self.samples.isel(N=place)) for place in range(len(N))]
         best = max(each, key=lambda x: x.value)
         # The candidates are all the N that are not significantly below the largest.
         gaps = [difference(best, x) for x in each]

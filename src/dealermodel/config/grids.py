@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import ConfigError
 from ..models import KEYS, MODELS, Parameters
-from ..models.keys import read_seed
+from ..models.keys import Key, read_seed
 from . import values
 
 MOST_RUNS = 2_000_000
@@ -35,7 +35,7 @@ class Study:
     @property
     def settings(self) -> dict[str, Any]:
         """What all the points share."""
-        return self.points[0].model_dump(mode="json", exclude=set(self.grid))
+        return self.points[0].settings(without=self.grid)
 
     @property
     def sampling(self) -> dict[str, Any]:
@@ -85,9 +85,9 @@ def _read_precision(value: Any) -> dict[str, float]:
     return {str(column): values.read(str(column), share, x) for column, x in sorted(value.items())}
 
 
-def _one_or_several(reader: values.Reader) -> values.Reader:
-    several = values.several(reader, MOST_POINTS)
-    return lambda value: Axis(several(value)) if values.is_several(value) else reader(value)
+def _one_or_several(key: Key) -> values.Reader:
+    several = values.several(key.read, MOST_POINTS)
+    return lambda value: Axis(several(value)) if key.is_axis(value) else key.read(value)
 
 
 _OWN_READERS: dict[str, values.Reader] = {
@@ -98,7 +98,7 @@ _OWN_READERS: dict[str, values.Reader] = {
     "note": _read_note,
 }
 STUDY_READERS = _OWN_READERS | {
-    name: _one_or_several(key.read) if key.sweeps else key.read for name, key in KEYS.items()
+    name: _one_or_several(key) if key.sweeps else key.read for name, key in KEYS.items()
 }
 
 
@@ -130,6 +130,10 @@ def read_study(
     size = math.prod(map(len, varied.values()))
     _check_size(prefix, size, len(seeds), runs_left)
 
+    if any(isinstance(tick, tuple) for ticks in varied.values() for tick in ticks):
+        raise ConfigError(
+            f"{prefix}spreads: a list of numbers cannot be on an axis; give it a study"
+        )
     points = _points(model, given, varied, prefix)
     if any("auto" in ticks for key, ticks in varied.items() if key != "engine"):
         varied = {key: _without_auto(key, ticks, points, prefix) for key, ticks in varied.items()}

@@ -41,6 +41,16 @@ def number(value: Any) -> Decimal:
         raise ValueError(f"must be a number, such as 2, 0.5 or 1e-4{advice}") from None
 
 
+def described(reader: Reader, **schema: Any) -> Reader:
+    """Say in JSON Schema what a reader takes."""
+    vars(reader)["schema"] = schema
+    return reader
+
+
+def schema_of(reader: Reader) -> dict[str, Any]:
+    return dict(vars(reader).get("schema", {}))
+
+
 def real(low: float, high: float) -> Reader:
     def read(value: Any) -> float:
         x = float(number(value))
@@ -49,7 +59,8 @@ def real(low: float, high: float) -> Reader:
         _check_bounds(x, low, high)
         return x + 0.0  # -0.0 becomes 0.0
 
-    return read
+    # YAML reads 1e-4 as text, so a number may be a string.
+    return described(read, type=["number", "string"], minimum=low, maximum=high)
 
 
 def whole(low: int, high: int) -> Reader:
@@ -60,7 +71,7 @@ def whole(low: int, high: int) -> Reader:
             raise ValueError(f"must be a whole number, such as {int(x)}")
         return int(x)
 
-    return read
+    return described(read, type=["integer", "string"], minimum=low, maximum=high)
 
 
 def _check_bounds(x: float | Decimal, low: float, high: float) -> None:
@@ -77,32 +88,41 @@ def one_of(*choices: str) -> Reader:
             raise ValueError(f"must be {' or '.join(choices)}")
         return word
 
-    return read
+    return described(read, enum=list(choices))
 
 
 def or_auto(reader: Reader) -> Reader:
-    return lambda value: "auto" if str(value).strip().lower() == "auto" else reader(value)
+    def read(value: Any) -> Any:
+        return "auto" if str(value).strip().lower() == "auto" else reader(value)
+
+    return described(read, **schema_of(reader))
 
 
-def several(reader: Reader, most: int = LONGEST_RANGE) -> Reader:
-    """A value, a range, or a list of both, as a sorted tuple without repeats."""
+def in_order(reader: Reader, most: int = LONGEST_RANGE) -> Reader:
+    """A value, a range, or a list of both, as a list."""
 
-    def read(value: Any) -> tuple[Any, ...]:
+    def read(value: Any) -> list[Any]:
         value = _from_array(value)
         spans = [_expand(x) for x in (value if isinstance(value, list | tuple) else [value])]
         if sum(count for count, _ in spans) > most:  # before any time is spent on them
             raise ValueError(f"must hold at most {most} values")
-        values = set()
+        values = []
         for x in chain.from_iterable(span for _, span in spans):
             try:
-                values.add(reader(x))
+                values.append(reader(x))
             except ValueError as error:
                 raise ValueError(error if x is value else f"{shown(x)} {error}") from None
         if not values:
             raise ValueError("is an empty list; give at least one value")
-        return tuple(sorted(values, key=lambda x: (isinstance(x, str), x)))
+        return values
 
     return read
+
+
+def several(reader: Reader, most: int = LONGEST_RANGE) -> Reader:
+    """Like `in_order`, as a sorted tuple without repeats. Words come after numbers."""
+    read = in_order(reader, most)
+    return lambda value: tuple(sorted(set(read(value)), key=lambda x: (isinstance(x, str), x)))
 
 
 def _from_array(value: Any) -> Any:

@@ -1,15 +1,26 @@
 """The direct engine: every step of every trader, as in the paper."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from . import Checkpoint, slices
 from .jit import Floats, Integers, inline, kernel
+from .market import (
+    Market,
+    excess,
+    market_results,
+    move_centre,
+    new_market,
+    note_pair,
+    record_quotes,
+    trade,
+)
 from .normals import Stream, draw, new_stream
 from .rules import Step, extreme_pair, new_step, recentre, requote
-from .tally import Tally, bin_waiting, new_tally, record_book, record_centre, record_trade, results
+from .tally import Tally, bin_waiting, new_tally, record_book, results
 
 
 @inline
@@ -19,7 +30,9 @@ def _force(r: float, exponent: float) -> float:
 
 
 @inline
-def take_step(step: Step, stream: Stream, r: Floats, z: Floats) -> tuple[bool, float, float]:
+def take_step(
+    step: Step, stream: Stream, r: Floats, z: Floats, market: Market | None = None
+) -> tuple[bool, float, float]:
     """Move every trader and let the extreme pair transact; `z` is scratch space.
 
     Returns whether they did, then the price and the new centre of mass, both from the old one.
@@ -32,27 +45,39 @@ def take_step(step: Step, stream: Stream, r: Floats, z: Floats) -> tuple[bool, f
         for i in range(len(r)):
             z[i] = r[i] - step.pull * _force(r[i], step.exponent) + step.kick * noise[i]
 
-    top, bottom = extreme_pair(r, z, len(r), step.continuous)
-    gap_before, gap_after = step.L - (r[top] - r[bottom]), step.L - (z[top] - z[bottom])
+    top, bottom = extreme_pair(r, z, len(r), step.continuous, market)
+    wide_top, wide_bottom = excess(market, 0, top), excess(market, 0, bottom)
+    L = step.L + wide_top + wide_bottom  # the mean of their spreads
+    gap_before, gap_after = L - (r[top] - r[bottom]), L - (z[top] - z[bottom])
     variance = step.kick**2 / (1 - step.pull) if step.exponent == 2 else step.kick**2
-    jump = requote(stream, step.continuous, step.L, gap_before, gap_after, variance)
-    if jump > 0:
-        z[top] -= jump
-        z[bottom] += jump
+    jump = requote(stream, step.continuous, L, gap_before, gap_after, variance)
+    if jump > 0:  # both move to the price, which is further for the one with the wider spread
+        lean = (wide_top - wide_bottom) / 2
+        z[top] -= jump + lean
+        z[bottom] += jump - lean
+        note_pair(market, top, bottom, lean, 1.0)
     return jump > 0, (z[top] + z[bottom]) / 2, recentre(z, r, 1.0) * (step.free_kick / step.kick)
 
 
 @kernel
 def advance(
-    step: Step, stream: Stream, tally: Tally, r: Floats, z: Floats, first: int, last: int
+    step: Step,
+    stream: Stream,
+    tally: Tally,
+    r: Floats,
+    z: Floats,
+    first: int,
+    last: int,
+    market: Market | None = None,
 ) -> None:
     for k in range(first + 1, last + 1):
-        traded, price, shift = take_step(step, stream, r, z)
+        traded, price, shift = take_step(step, stream, r, z, market)
         if traded:
-            record_trade(tally, k, price)
-        record_centre(tally, k, shift)
+            trade(tally, market, k, price)
+        move_centre(tally, market, k, shift, step.free_kick / step.kick, r)
         if k > 0:
             record_book(tally, r, 1)
+            record_quotes(market, step.L, r, 1)
     bin_waiting(tally, 1)
 
 
@@ -68,24 +93,34 @@ def run(
     steps: int,
     bins: int,
     keep_trades: int,
+    market: Mapping[str, Any] | None = None,
     **dynamics: Any,
 ) -> dict[str, Any]:
     step, stream = new_step(L, sigma, dt=dt, **dynamics), new_stream(seed, N)
     tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades)
-    r, z = np.zeros(N), np.zeros(N)
-    for first, last in slices(warm_up, steps, 1 + 2**21 // N, checkpoint, (stream, tally, r)):
-        advance(step, stream, tally, r, z, first, last)
-    return results(tally, N, steps)
+    r, z, traders = np.zeros(N), np.zeros(N), new_market(N, L, bins, 1, market)
+    for first, last in slices(
+        warm_up, steps, 1 + 2**21 // N, checkpoint, (stream, tally, r, traders)
+    ):
+        advance(step, stream, tally, r, z, first, last, traders)
+    return results(tally, N, steps) | market_results(traders, tally, steps)
 
 
 def trace(
-    seed: np.random.SeedSequence, stops: Integers, *, N: int, keep_trades: int, **dynamics: Any
+    seed: np.random.SeedSequence,
+    stops: Integers,
+    *,
+    N: int,
+    keep_trades: int,
+    market: Mapping[str, Any] | None = None,
+    **dynamics: Any,
 ) -> dict[str, Any]:
     """Every midprice after each of the step counts `stops`, from a book with all of them at 0."""
     step, stream = new_step(**dynamics), new_stream(seed, N)
     tally = new_tally(N, step.L, dynamics["sigma"], dynamics["dt"], 0, 1, keep_trades)
     r, z, midprice = np.zeros(N), np.zeros(N), np.empty((len(stops), N))
+    traders = new_market(N, step.L, 1, 1, market)
     for row, (first, last) in enumerate(zip([0, *stops], stops, strict=False)):
-        advance(step, stream, tally, r, z, int(first), int(last))
+        advance(step, stream, tally, r, z, int(first), int(last), traders)
         midprice[row] = tally.sums.centre + r
     return {"midprice": midprice, **results(tally, N, int(stops[-1]))}

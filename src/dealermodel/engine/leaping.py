@@ -5,18 +5,31 @@ filled in, by bisection, for the traders concerned. docs/engine.md gives the arg
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from . import Checkpoint, slices
 from .jit import Floats, inline, kernel
-from .limits import leap_width
+from .limits import leap_width, market_leap_width
+from .market import (
+    Market,
+    excess,
+    margin,
+    market_results,
+    move_centre,
+    new_market,
+    note_pair,
+    record_quotes,
+    trade,
+)
 from .normals import Stream, new_stream
 from .pair import Frame, bridge, continuous_trade, paper_trade
 from .rules import Step, extreme_pair, new_step, recentre, requote
-from .tally import Tally, bin_waiting, new_tally, record_book, record_centre, record_trade, results
-from .tree import Tree, bisect, displace, keep_active, new_tree, plant
+from .spreads import relative_spreads
+from .tally import Tally, bin_waiting, new_tally, record_book, results
+from .tree import Tree, bisect, displace, keep_active, new_tree, plant, trader_at
 
 #: The frame is tabulated for every step of a leap, so a tiny Δt must not make a leap endless.
 MOST_STEPS = 2**20
@@ -38,32 +51,42 @@ def new_frame(step: Step, leap: int) -> Frame:
 
 
 @inline
+def _width(frame: Frame, market: Market | None, row: int, top: int, bottom: int) -> float:
+    """A pair's mean spread, in units of L."""
+    return float(1 + (excess(market, row, top) + excess(market, row, bottom)) / frame.wall[0])
+
+
+@inline
 def _single_step(
-    tree: Tree, frame: Frame, stream: Stream, row: int
+    tree: Tree, frame: Frame, stream: Stream, row: int, market: Market | None
 ) -> tuple[int, int, int, float, float]:
     """Apply the scheme's own rule. Returns the pair, the step, their jump and their price."""
     start, end, first, last = tree.start[row], tree.end[row], tree.first[row], tree.last[row]
-    top, bottom = extreme_pair(start, end, tree.size[row], frame.continuous)
-    gap_before = frame.wall[first] - (start[top] - start[bottom])
-    gap_after = frame.wall[last] - (end[top] - end[bottom])
+    scale = frame.wall[last] / frame.wall[0]
+    top, bottom = extreme_pair(start, end, tree.size[row], frame.continuous, market, row, scale)
+    width = _width(frame, market, row, top, bottom)
+    gap_before = width * frame.wall[first] - (start[top] - start[bottom])
+    gap_after = width * frame.wall[last] - (end[top] - end[bottom])
     variance = frame.clock[last] - frame.clock[first]
-    jump = requote(stream, frame.continuous, frame.wall[last], gap_before, gap_after, variance)
+    wall = width * frame.wall[last]
+    jump = requote(stream, frame.continuous, wall, gap_before, gap_after, variance)
     return top, bottom, last, jump, (end[top] + end[bottom]) / 2
 
 
 @inline
 def _single_pair(
-    tree: Tree, frame: Frame, stream: Stream, row: int
+    tree: Tree, frame: Frame, stream: Stream, row: int, market: Market | None
 ) -> tuple[int, int, int, float, float]:
     """Search a span that has two active traders. Returns the same as `_single_step`."""
     start, end, first, last = tree.start[row], tree.end[row], tree.first[row], tree.last[row]
     top = int(start[1] + end[1] > start[0] + end[0])
     bottom = 1 - top
     apart, finally_apart = start[top] - start[bottom], end[top] - end[bottom]
+    width = _width(frame, market, row, top, bottom)
     if frame.continuous:
-        step, jump = continuous_trade(frame, stream, first, last, apart, finally_apart)
+        step, jump = continuous_trade(frame, stream, first, last, apart, finally_apart, width)
     else:
-        step, jump = paper_trade(frame, stream, first, last, apart, finally_apart)
+        step, jump = paper_trade(frame, stream, first, last, apart, finally_apart, width)
     price = 0.0
     if jump > 0:
         # The pair's midpoint is independent of their difference, and has half a trader's variance.
@@ -78,25 +101,34 @@ def _single_pair(
 
 
 @inline
-def transact(tree: Tree, frame: Frame, stream: Stream, tally: Tally, now: int) -> None:
+def transact(
+    tree: Tree, frame: Frame, stream: Stream, tally: Tally, now: int, market: Market | None = None
+) -> None:
     """Find and carry out every transaction of the leap that starts at step `now`, in order."""
     row = 1
     while row > 0:
-        active = keep_active(tree, frame, row)
-        one_step = tree.last[row] - tree.first[row] == 1
-        if active > 2 and not one_step:
-            bisect(tree, frame, stream, row)
+        active, first, last = keep_active(tree, frame, row, market), tree.first[row], tree.last[row]
+        one_step = last - first == 1
+        # A lone pair is searched for one transaction, so its span must be too short for two.
+        may_repeat = margin(market, frame.clock[last] - frame.clock[first]) > 0
+        if (active > 2 or (active == 2 and may_repeat)) and not one_step:
+            bisect(tree, frame, stream, row, market)
             row += 1
             continue
         if active >= 2:
             if one_step:
-                top, bottom, step, jump, price = _single_step(tree, frame, stream, row)
+                top, bottom, step, jump, price = _single_step(tree, frame, stream, row, market)
             else:
-                top, bottom, step, jump, price = _single_pair(tree, frame, stream, row)
+                top, bottom, step, jump, price = _single_pair(tree, frame, stream, row, market)
             if jump > 0:
-                displace(tree, row, top, -jump)
-                displace(tree, row, bottom, jump)
-                record_trade(tally, now + step, price * frame.wall[0] / frame.wall[step])
+                shrink = frame.wall[0] / frame.wall[step]
+                lean = (excess(market, row, top) - excess(market, row, bottom)) / (2 * shrink)
+                displace(tree, row, top, -jump - lean)
+                displace(tree, row, bottom, jump - lean)
+                note_pair(
+                    market, trader_at(tree, row, top), trader_at(tree, row, bottom), lean, shrink
+                )
+                trade(tally, market, now + step, (price - lean) * frame.wall[0] / frame.wall[step])
         row -= 1
 
 
@@ -111,6 +143,7 @@ def advance(
     steps: int,
     first: int,
     last: int,
+    market: Market | None = None,
 ) -> None:
     """Leap `steps` at a time."""
     spread = math.sqrt(frame.clock[steps])
@@ -118,11 +151,13 @@ def advance(
     # The potential does not act on the centre of mass, so its move gets the free variance.
     to_centre = free_kick * math.sqrt(steps) / spread
     for now in range(first, last, steps):
-        plant(tree, stream, r, steps, spread)
-        transact(tree, frame, stream, tally, now)
-        record_centre(tally, now + steps, to_centre * recentre(tree.end[0], r, shrink))
+        plant(tree, stream, r, steps, spread, market)
+        transact(tree, frame, stream, tally, now, market)
+        shift = to_centre * recentre(tree.end[0], r, shrink)
+        move_centre(tally, market, now + steps, shift, to_centre, r)
         if now >= 0:
             record_book(tally, r, steps)
+            record_quotes(market, tally.L, r, steps)
     bin_waiting(tally, steps)
 
 
@@ -139,15 +174,20 @@ def run(
     steps: int,
     bins: int,
     keep_trades: int,
+    market: Mapping[str, Any] | None = None,
     **dynamics: Any,
 ) -> dict[str, Any]:
     step, leap = new_step(L, sigma, u, dt=dt, **dynamics), leap_steps(N, u, L, sigma, dt)
+    if market:
+        narrowest = L * relative_spreads(market["spreads"], N).min()
+        leap = max(1, min(leap, int(market_leap_width(N, narrowest, sigma) / dt)))
     tree, frame, stream = new_tree(N, leap), new_frame(step, leap), new_stream(seed, N)
     tally, r = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades), np.zeros(N)
+    traders = new_market(N, L, bins, len(tree.size), market)
     length = leap * (1 + 2**20 // N)
-    for first, last in slices(warm_up, steps, length, checkpoint, (stream, tally, r)):
+    for first, last in slices(warm_up, steps, length, checkpoint, (stream, tally, r, traders)):
         rest = (last - first) % leap
-        advance(tree, frame, stream, tally, r, step.free_kick, leap, first, last - rest)
+        advance(tree, frame, stream, tally, r, step.free_kick, leap, first, last - rest, traders)
         if rest:
-            advance(tree, frame, stream, tally, r, step.free_kick, rest, last - rest, last)
-    return results(tally, N, steps)
+            advance(tree, frame, stream, tally, r, step.free_kick, rest, last - rest, last, traders)
+    return results(tally, N, steps) | market_results(traders, tally, steps)

@@ -1,5 +1,7 @@
 """How long a leap may be. The models estimate their cost from this, so it imports no numba."""
 
+import math
+
 #: The frame is tabulated for every step of a leap, and splitting takes tiny steps near the edge.
 LONGEST_LEAP = 2**17
 
@@ -10,3 +12,16 @@ def leap_width(N: int, u: float, L: float, sigma: float) -> float:
     # The tail of a crowded book changes faster than that, and is sampled once a leap.
     width = min(0.016, max(0.003, 0.28 / N)) * L**2 / (4 * sigma**2)
     return 0.05 / u**2 if u**2 * width > 0.05 else width
+
+
+def sweep(N: int) -> float:
+    """The gap, in one trader's standard deviations, that no pair is taken to close within a span.
+
+    One of the 4N pairs that a transaction makes does so with a probability below 2×10⁻⁷.
+    """
+    return 2 * math.sqrt(math.log(4e6 * N))
+
+
+def market_leap_width(N: int, narrowest: float, sigma: float) -> float:
+    """With unequal spreads, a leap is at most 16 of the spans in which nobody transacts twice."""
+    return 16 * (narrowest / (2 * sweep(N) * sigma)) ** 2

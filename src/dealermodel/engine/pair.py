@@ -65,48 +65,63 @@ def step_at(frame: Frame, time: float, first: int, last: int) -> int:
 
 @inline
 def paper_trade(
-    frame: Frame, stream: Stream, step: int, last: int, apart: float, finally_apart: float
+    frame: Frame,
+    stream: Stream,
+    step: int,
+    last: int,
+    apart: float,
+    finally_apart: float,
+    width: float = 1.0,
 ) -> tuple[int, float]:
     """The first step that ends with the pair a spread apart, and how far each then moves.
 
-    Skip to the next touch of the chord, look at the end of that step, and repeat.
+    Skip to the next touch of the chord, look at the end of that step, and repeat. The pair's mean
+    spread is `width` times L.
     """
-    clock, wall = frame.clock, frame.wall
-    final_gap = wall[last] - finally_apart
+    clock, final_wall = frame.clock, width * frame.wall[last]
+    final_gap = final_wall - finally_apart
     while step < last:
-        time, gap = clock[step], wall[step] - apart
+        time, wall = clock[step], width * frame.wall[step]
+        gap = wall - apart
         if gap > 0:
             variance = clock[last] - time
             if not touches(stream, gap, final_gap, variance):
                 break
             share = passage_share(stream, gap, final_gap, variance)
-            time, apart = time + share * variance, wall[step] + share * (wall[last] - wall[step])
+            time, apart = time + share * variance, wall + share * (final_wall - wall)
         step = step_at(frame, time, step, last)
         if step == last:
             apart = finally_apart
         else:
             before, after = clock[step] - time, clock[last] - clock[step]
             apart = bridge(stream, apart, finally_apart, 2 * before, 2 * after)
-        if apart >= wall[step]:
+        if apart >= width * frame.wall[step]:
             return step, apart / 2
     return last, 0.0
 
 
 @inline
 def continuous_trade(
-    frame: Frame, stream: Stream, first: int, last: int, apart: float, finally_apart: float
+    frame: Frame,
+    stream: Stream,
+    first: int,
+    last: int,
+    apart: float,
+    finally_apart: float,
+    width: float = 1.0,
 ) -> tuple[int, float]:
     """The step in which the pair first comes a spread apart, and how far each then moves.
 
     From a touch of the chord, draw a new chord. It is so much closer that a few reach the wall.
     """
-    time, wall, L = frame.clock[first], frame.wall[first], frame.wall[0]
-    final_gap = frame.wall[last] - finally_apart
+    time, wall, L = frame.clock[first], width * frame.wall[first], width * frame.wall[0]
+    final_wall = width * frame.wall[last]
+    final_gap = final_wall - finally_apart
     while wall - apart > CONTACT * L:
         gap, variance = wall - apart, max(frame.clock[last] - time, 0.0)
         if not touches(stream, gap, final_gap, variance):
             return last, 0.0
         share = passage_share(stream, gap, final_gap, variance)
-        time, apart = time + share * variance, wall + share * (frame.wall[last] - wall)
+        time, apart = time + share * variance, wall + share * (final_wall - wall)
         wall = L * math.sqrt(1 + frame.bend * time)
     return step_at(frame, time, first, last), wall / 2

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from .jit import Floats, inline
+from .market import Market, excess
 from .normals import Stream, exponential
 
 #: A touch less likely than exp(-NEGLIGIBLE) is ruled out without drawing for it.
@@ -44,17 +45,29 @@ def touches(stream: Stream, gap_before: float, gap_after: float, variance: float
 
 
 @inline
-def extreme_pair(before: Floats, after: Floats, count: int, continuous: bool) -> tuple[int, int]:
-    """The highest and the lowest trader: at the end of the step, or on average over it."""
+def extreme_pair(
+    before: Floats,
+    after: Floats,
+    count: int,
+    continuous: bool,
+    market: Market | None = None,
+    row: int = 0,
+    scale: float = 1.0,
+) -> tuple[int, int]:
+    """Who has the highest bid and the lowest ask: at the end of the step, or on average over it.
+
+    The traders are those of a `row` of the market, whose spreads are multiplied by `scale`.
+    """
     memory = 1.0 if continuous else 0.0
     top = bottom = 0
-    high = low = after[0] + memory * before[0]
+    z, reach = after[0] + memory * before[0], (1 + memory) * scale * excess(market, row, 0)
+    high, low = z - reach, z + reach
     for i in range(1, count):
-        z = after[i] + memory * before[i]
-        if z > high:
-            top, high = i, z
-        if z < low:
-            bottom, low = i, z
+        z, reach = after[i] + memory * before[i], (1 + memory) * scale * excess(market, row, i)
+        if z - reach > high:
+            top, high = i, z - reach
+        if z + reach < low:
+            bottom, low = i, z + reach
     return top, bottom
 
 

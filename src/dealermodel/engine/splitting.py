@@ -84,7 +84,14 @@ def _next_book(walk: Walk, waiting: Waiting, r: Floats, now: Record) -> None:
 
 @kernel
 def advance(
-    walk: Walk, levels: Levels, waiting: Waiting, sums: Sums, r: Floats, now: Record, end: int, looks: int
+    walk: Walk,
+    levels: Levels,
+    waiting: Waiting,
+    sums: Sums,
+    r: Floats,
+    now: Record,
+    end: int,
+    looks: int,
 ) -> None:
     """Follow the books depth first. So at most one waits at each level, however many there are."""
     for _ in range(looks):

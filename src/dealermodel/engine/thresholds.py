@@ -34,8 +34,14 @@ class Levels(NamedTuple):
 
 @kernel
 def excursions(
-    walk: Walk, starts: Floats, r: Floats, steps: int, floor: float, ceiling: float,
-    seen: Floats, entries: Floats,
+    walk: Walk,
+    starts: Floats,
+    r: Floats,
+    steps: int,
+    floor: float,
+    ceiling: float,
+    seen: Floats,
+    entries: Floats,
 ) -> int:
     """Follow books from `starts` until each falls to `floor`, for as many looks as `seen` holds.
 
@@ -61,7 +67,9 @@ def excursions(
     return min(count, len(entries))
 
 
-def choose_levels(walk: Walk, book: Floats, target: float, kick: float, checkpoint: Checkpoint) -> Levels:
+def choose_levels(
+    walk: Walk, book: Floats, target: float, kick: float, checkpoint: Checkpoint
+) -> Levels:
     """Add thresholds until books above the last one often have a trader beyond `target`."""
     longest, L = len(walk.frame.clock) - 1, walk.frame.wall[0]
     pool_size = min(max(POOL_NUMBERS // len(book), 8), 500)
@@ -85,4 +93,6 @@ def choose_levels(walk: Walk, book: Floats, target: float, kick: float, checkpoi
         steps.append(min(max(int(2 * (STRIDE * spacing * L / kick) ** 2), 1), steps[-1]))
     # Each level gets about as many looks as the one below.
     copies = np.array([1.0, *(max(FALL * b / a, 1.0) for a, b in pairwise(steps))])
-    return Levels(np.array([*thresholds, -BELOW_ALL]), np.array(steps), copies, 1 / np.cumprod(copies))
+    return Levels(
+        np.array([*thresholds, -BELOW_ALL]), np.array(steps), copies, 1 / np.cumprod(copies)
+    )

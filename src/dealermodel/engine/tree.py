@@ -7,6 +7,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from .jit import Floats, Integers, greater, inline, lesser
+from .market import Market, carry, excess, margin
 from .normals import Stream, draw
 from .pair import Frame
 from .rules import NEGLIGIBLE
@@ -35,13 +36,16 @@ def new_tree(N: int, leap: int) -> Tree:
 
 
 @inline
-def plant(tree: Tree, stream: Stream, r: Floats, steps: int, spread: float) -> None:
+def plant(
+    tree: Tree, stream: Stream, r: Floats, steps: int, spread: float, market: Market | None = None
+) -> None:
     """Draw where everyone would be after `steps` steps if nobody transacted."""
     noise = draw(stream, len(r))
     for i in range(len(r)):
         tree.start[1, i] = r[i]
         tree.end[0, i] = tree.end[1, i] = r[i] + spread * noise[i]
         tree.parent[1, i] = i
+        carry(market, 0, i, 1, i)
     tree.first[1], tree.last[1], tree.size[1] = 0, steps, len(r)
 
 
@@ -51,38 +55,50 @@ def _may_touch(gap_before: float, gap_after: float, limit: float) -> bool:
 
 
 @inline
-def keep_active(tree: Tree, frame: Frame, row: int) -> int:
+def keep_active(tree: Tree, frame: Frame, row: int, market: Market | None = None) -> int:
     """Drop the traders who are safe throughout the span, and return how many remain.
 
-    Each is tested against a phantom who stands at the opposite extreme at both ends of the span.
+    Each is tested against a phantom who has the best opposite quote at both ends of the span.
     No real partner has a smaller gap at either end, so none is more likely to be touched.
     """
     start, end, parent, count = tree.start[row], tree.end[row], tree.parent[row], tree.size[row]
     first, last = tree.first[row], tree.last[row]
-    limit = NEGLIGIBLE * (frame.clock[last] - frame.clock[first])
+    variance = frame.clock[last] - frame.clock[first]
+    limit = NEGLIGIBLE * variance
+    scale_start, scale_end = frame.wall[first] / frame.wall[0], frame.wall[last] / frame.wall[0]
 
-    low_start = high_start = start[0]
-    low_end = high_end = end[0]
+    # The lowest ask minus L/2, and the highest bid plus L/2
+    wide = excess(market, row, 0)
+    low_start, high_start = start[0] + scale_start * wide, start[0] - scale_start * wide
+    low_end, high_end = end[0] + scale_end * wide, end[0] - scale_end * wide
     for i in range(count):
-        low_start, high_start = lesser(low_start, start[i]), greater(high_start, start[i])
-        low_end, high_end = lesser(low_end, end[i]), greater(high_end, end[i])
+        wide = excess(market, row, i)
+        low_start = lesser(low_start, start[i] + scale_start * wide)
+        high_start = greater(high_start, start[i] - scale_start * wide)
+        low_end = lesser(low_end, end[i] + scale_end * wide)
+        high_end = greater(high_end, end[i] - scale_end * wide)
     ask_start, ask_end = low_start + frame.wall[first], low_end + frame.wall[last]
     bid_start, bid_end = high_start - frame.wall[first], high_end - frame.wall[last]
     if not _may_touch(ask_start - high_start, ask_end - high_end, limit):
         return 0
 
-    kept = 0
+    kept, extra = 0, margin(market, variance)
     for base in range(0, count, 64):
         # A bit for each active trader: no branch to mispredict, and the loop vectorises.
         active = 0
         starts, ends = start[base:], end[base:]
         for i in range(min(64, count - base)):
-            buys = _may_touch(ask_start - starts[i], ask_end - ends[i], limit)
-            sells = _may_touch(starts[i] - bid_start, ends[i] - bid_end, limit)
+            wide = excess(market, row, base + i)
+            off_start, off_end = scale_start * wide - extra, scale_end * wide - extra
+            buys = _may_touch(ask_start - starts[i] + off_start, ask_end - ends[i] + off_end, limit)
+            sells = _may_touch(
+                starts[i] - bid_start + off_start, ends[i] - bid_end + off_end, limit
+            )
             active |= (buys | sells) << i
         while active:
             i = base + trailing_zeros(active)
             start[kept], end[kept], parent[kept] = start[i], end[i], parent[i]
+            carry(market, row, i, row, kept)
             kept += 1
             active &= active - 1
     tree.size[row] = kept
@@ -90,7 +106,9 @@ def keep_active(tree: Tree, frame: Frame, row: int) -> int:
 
 
 @inline
-def bisect(tree: Tree, frame: Frame, stream: Stream, row: int) -> None:
+def bisect(
+    tree: Tree, frame: Frame, stream: Stream, row: int, market: Market | None = None
+) -> None:
     """Draw the span's midpoints. Its second half stays in this row, and its first goes on top."""
     first, last, count = tree.first[row], tree.last[row], tree.size[row]
     middle = (first + last) // 2
@@ -105,6 +123,7 @@ def bisect(tree: Tree, frame: Frame, stream: Stream, row: int) -> None:
         midpoint = a + share * (b - a) + spread * noise[i]
         tree.start[row + 1, i], tree.end[row + 1, i], tree.parent[row + 1, i] = a, midpoint, i
         tree.start[row, i] = midpoint
+        carry(market, row, i, row + 1, i)
     tree.first[row + 1], tree.last[row + 1], tree.size[row + 1] = first, middle, count
     tree.first[row] = middle
 
@@ -116,3 +135,11 @@ def displace(tree: Tree, row: int, place: int, jump: float) -> None:
         place = tree.parent[below + 1, place]
         tree.start[below, place] += jump
         tree.end[below, place] += jump
+
+
+@inline
+def trader_at(tree: Tree, row: int, place: int) -> int:
+    """The number of the trader at this place of a row."""
+    for above in range(row, 0, -1):
+        place = tree.parent[above, place]
+    return place

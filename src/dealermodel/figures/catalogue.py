@@ -44,6 +44,21 @@ def _variants(grid: Grid, axis: str) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _dealer(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
+    """The paper's figures, if the study's first point has its traders, and the market's."""
+    spreads = grid.get("spreads", [settings.get("spreads", "equal")])
+    trends = grid.get("trend", [settings.get("trend", 0)])
+    if spreads[0] == "equal" and not trends[0]:
+        yield from _paper(grid)
+    if spreads[-1] != "equal" or any(trends):
+        where = {"u": grid["u"][0]} | ({"spreads": spreads[-1]} if "spreads" in grid else {})
+        recorded = trends[0] if spreads[-1] != "equal" else next(filter(None, trends))
+        one_trend = {"trend": recorded} if "trend" in grid else {}
+        each_trend = {"trend": a_few(trends, 5)} if "trend" in grid else {}
+        yield Entry("order_book", "unequal:order_book", where | one_trend)
+        yield Entry("trend", "unequal:trend", where | each_trend | {"N": grid["N"][-1]})
+
+
+def _paper(grid: Grid) -> Iterator[Entry]:
     N, u = grid["N"], grid["u"]
     if len(N) > 1 or len(u) == 1:
         for suffix, at_u in _variants(grid, "u"):
@@ -61,6 +76,13 @@ def _dealer(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
     yield Entry("market", "market:book_and_path", {"N": N[0], "u": u[0]})
     if len(N) > 1 or (2 in N and 0 in u):
         yield Entry("prices", "market:prices", {})
+
+
+def _far_tail(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
+    for suffix, at_u in _variants(grid, "u"):
+        yield Entry(f"profiles{suffix}", "profiles:against_N", at_u)
+        if len(grid["N"]) > 1:
+            yield Entry(f"turnover{suffix}", "tails:turnover", at_u)
 
 
 def _transient(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
@@ -81,6 +103,7 @@ def _lattice(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
 
 _OWN: dict[str, Callable[[Grid, Mapping[str, Any]], Iterator[Entry]]] = {
     "dealer": _dealer,
+    "far_tail": _far_tail,
     "transient": _transient,
     "coloured": _coloured,
     "lattice": _lattice,

@@ -1,103 +1,105 @@
 """Order-book profiles against N and against u."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import theory
-from ..analysis import points, turnover
-from ..analysis.masses import pooled
+from ..analysis import estimate, points
+from ..analysis.axes import own_seeds
+from ..analysis.solved import solver_for
+from ..paper import PAPER_N_STAR
 from . import style
-from .style import PHI_LABEL, R_LABEL, REFERENCE, THEORY
+from .style import PHI_LABEL, R_LABEL, REFERENCE, THEORY, Look
 
 #: The next-to-leading-order formula is for large N, and is drawn from here on.
-NLO_FROM = 10
+NLO_FROM = 20
+MOST_CURVES = 9
+#: In the tail, a point is left out if its error is more than this share of it.
+NOISIEST = 0.35
 
 
 def against_N(runs: xr.Dataset) -> Figure:
-    """The paper's four panels: N up to the turnover and beyond it, whole and in the tail."""
-    groups = _split_at_turnover(runs)
+    """The paper's four panels: N up to its N* and beyond, whole and in the tail."""
+    groups, L = _split(runs), runs.L
     figure, axes = style.panels(runs, len(groups), 2)
+    deepest = runs.attrs.get("depth", 1.5) * L * (1 + 1e-9)
+    edges = points.bin_edges(runs)[:: max(1, round(runs.bins / 300))]
+    edges = edges[(edges >= 0) & (edges <= deepest)]
+    tails = {N: _tail(own_seeds(runs.sel(N=N)), edges) for _, group in groups for N in group}
+    seen = xr.concat([mean for mean, _ in tails.values()], "N")
+    far = 1.01 * np.nanmax([seen.x.where(seen > 0).max(), 0.52 * L])
+    near = (
+        max(0.49 * L - 0.3 * (far - 0.5 * L), 0)
+        if (seen.sel(x=slice(0.47 * L, None)) > 0).any()
+        else 0
+    )
+    seen = seen.sel(x=slice(near, None))
     for (_, group), whole, tail in zip(groups, axes[::2], axes[1::2], strict=True):
-        _profiles(whole, tail, runs.sel(N=group))
+        tail.set(yscale="log", xlim=(near, far), xlabel="$|r|$ [price]", ylabel=PHI_LABEL)
+        if (seen > 0).any():  # the same range in both rows, so that they can be compared
+            tail.set_ylim(max(seen.min().item() / 3, 1e-10 / L), 2 * seen.max().item())
+        whole.set(xlim=(-0.8 * L, 0.8 * L), xlabel=R_LABEL, ylabel=PHI_LABEL)
+        _profiles(whole, tail, runs.sel(N=group), tails)
     style.name_panels(axes, *(text for title, _ in groups for text in (title, "Its tail")))
     return figure
 
 
-def _split_at_turnover(runs: xr.Dataset) -> list[tuple[str, np.ndarray]]:
+def _split(runs: xr.Dataset) -> list[tuple[str, list[int]]]:
     N = runs.N.values
-    if len(N) > 2:
-        peaks = turnover(runs).dropna("depth", subset=["N_star"])
-        if peaks.depth.size:
-            width = peaks.high - peaks.low
-            deepest = peaks.N_star[width == width.min()][-1]
-            peak, depth = deepest.item(), deepest.depth.item()
-            title = f"Up to $N^* = {peak:g}$, the peak at depth ${depth:.3g}L$"
-            return [(title, N[peak >= N]), ("Beyond it", N[peak < N])]
-    if len(N) > 4:
-        return list(
-            zip(
-                ("Smaller $N$ (no peak is resolved)", "Larger $N$"),
-                np.array_split(N, 2),
-                strict=True,
-            )
-        )
-    return [("The profile", N)]
+    groups = [("The profile", N)]
+    if runs.u == 0 and N[0] < PAPER_N_STAR < N[-1]:
+        groups = [
+            (f"Up to the paper's choice, $N^* = {PAPER_N_STAR}$", N[N <= PAPER_N_STAR]),
+            ("Beyond it", N[N > PAPER_N_STAR]),
+        ]
+    elif len(N) > 4:
+        groups = list(zip(("Smaller $N$", "Larger $N$"), np.array_split(N, 2), strict=True))
+    return [(title, style.a_few(group, MOST_CURVES)) for title, group in groups]
 
 
-def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset) -> None:
+def _tail(point: xr.Dataset, edges: np.ndarray) -> tuple[xr.DataArray, xr.DataArray]:
+    mean, error = estimate(points.density_between(point, edges, folded=True))
+    return mean.where((mean > 0) & ~(error > NOISIEST * mean)), error
+
+
+def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset, tails: dict[int, Any]) -> None:
     L, free = runs.L, bool(runs.u == 0)
-    mean = pooled(runs)
-    reached = np.abs(runs.r.values[mean.profile.any("N")])
-    far = min(max(1.03 * reached.max(initial=0), 0.52 * L), 1.5 * L)
-    near = (
-        max(0.5 * L - 0.4 * (far - 0.5 * L) - 0.01 * L, 0)
-        if reached.max(initial=0) > 0.49 * L
-        else 0
-    )
     edges = points.edges_near(runs, np.arange(-0.75, 0.76, 0.025) * L)
-    stride = max(1, round((far - near) / (3 * L / runs.bins) / 45))
-    tail_edges = points.bin_edges(runs)[::stride]
-    tail_edges = tail_edges[tail_edges >= 0]
-    r = np.linspace(-far, far, 2001)
-
-    tail.set_yscale("log")
-    curves = []
-    shown = style.a_few(runs.N.values)
-    with_formula = style.a_few([N for N in shown if free and N >= NLO_FROM], 3)
-    for N, look in style.styled(shown):
-        point = runs.sel(N=N)
-        for ax, density in (
-            (whole, points.density_between(point, edges)),
-            (tail, points.density_between(point, tail_edges, folded=True)),
-        ):
-            style.samples(ax, density.x, density, label=f"$N = {N}$", **look)
+    r = np.linspace(-1, 1, 801) * max(tail.get_xlim()[1], 0.8 * L)
+    with_formula = style.a_few([N for N in runs.N.values if free and N >= NLO_FROM], 3)
+    curves: list[tuple[Any, Look]] = (
+        [(theory.tent(r, L), THEORY | {"label": "tent"})] if free else []
+    )
+    solved = []
+    for N, look in style.styled(runs.N.values, MOST_CURVES):
+        point, line = runs.sel(N=N), {"color": look["color"], "lw": 0.7}
+        density = points.density_between(point, edges)
+        style.samples(whole, density.x, density, label=f"$N$ = {N}", **look)
+        style.dots(tail, tails[N][0].x, *tails[N], **look)
         if N in with_formula:
+            curves.append((theory.nlo_profile(r, N, points.spread(point)), line | {"ls": "--"}))
+        elif N == 2 and not free:
             curves.append(
-                (
-                    theory.nlo_profile(r, N, points.spread(point)),
-                    {"color": look["color"], "lw": 0.7},
-                )
+                (theory.profile(r, **points.physics(point)), THEORY | {"label": "exact, $N$ = 2"})
             )
-        if N == 2 and not free:
-            curves.append(
-                (theory.profile(r, **points.physics(point)), THEORY | {"label": "exact, $N = 2$"})
-            )
-    if free:
-        curves.append((theory.tent(r, L), THEORY | {"label": "tent"}))
-    if with_formula:
-        style.key(whole, f"NLO, $N = {', '.join(map(str, with_formula))}$", lw=0.7)
-
-    seen = points.density_between(mean, tail_edges, folded=True).sel(x=slice(near, None))
-    if (seen > 0).any():
-        tail.set_ylim(seen.where(seen > 0).min().item() / 3, 2 * seen.max().item())
+        elif N > 2 and (solver := solver_for(point)):
+            curves.append((solver.profile(r)[0], line))
+            solved.append(N)
     for curve, look in curves:
-        whole.plot(r, curve, **look)
-        tail.plot(r, np.maximum(curve, 1e-300), scaley=False, **look)
-    whole.set(xlim=(-0.8 * L, 0.8 * L), xlabel=R_LABEL, ylabel=PHI_LABEL)
-    tail.set(xlim=(near, far), xlabel="$|r|$ [price]", ylabel=PHI_LABEL)
-    style.legend(whole, 0.12 if with_formula else 0, loc="upper left")
+        whole.plot(r, curve, scalex=False, **look)
+        tail.plot(
+            r, np.maximum(curve, 1e-300), scalex=False, scaley=False, **look | {"label": None}
+        )
+    if solved:
+        style.key(tail, "master equation", lw=0.7)
+    if with_formula:
+        style.key(tail, f"NLO, $N$ = {', '.join(map(str, with_formula))}", lw=0.7, ls="--")
+    style.legend(whole, loc="upper left")
+    style.legend(tail, loc="upper right")
 
 
 def against_u(runs: xr.Dataset) -> Figure:

@@ -20,6 +20,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from ..analysis import estimate
 from ..analysis.axes import seed_counts
+from ..config.values import shown as quoted
 from ..models import KEYS, MODELS
 from . import catalogue
 
@@ -98,6 +99,8 @@ def key_units(runs: xr.Dataset, key: str) -> str:
 
 def key_equals(key: str, value: Any) -> str:
     value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, list | tuple):
+        return f"{key} {quoted(list(value))}"
     if isinstance(value, str):
         return f"{value} {key}"
     return f"{key_symbol(key)} = {value:g}"

@@ -24,7 +24,7 @@ MOST_PREDICTIONS = 25
 
 
 def _shape(columns: int) -> tuple[int, int]:
-    across = 2 if columns == 3 else 3
+    across = 2 if columns in (1, 3) else 3
     return math.ceil((columns + 1) / across), across
 
 

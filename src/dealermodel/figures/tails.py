@@ -9,35 +9,67 @@ from matplotlib.ticker import MaxNLocator
 from .. import analysis, theory
 from ..analysis import points
 from ..analysis.estimates import corrected_tail_mass
-from ..analysis.tails import PAPER_N_STAR
+from ..analysis.solved import solved_masses
+from ..analysis.tails import peaks_of
+from ..paper import PAPER_N_STAR
+from ..theory.many_traders import Solved
 from . import style
 from .style import COLOURS, REFERENCE, THEORY
 
 
 def turnover(runs: xr.Dataset) -> Figure:
-    figure, axes = style.panels(runs, 1, 3, height=3.1)
-    masses, shares, peaks = axes
-    each_depth = analysis.tail_masses(runs)
-    masses.set_yscale("log")
-    for depth, look in style.styled(each_depth.depth.values[:-1:2]):
-        if ((mass := each_depth.sel(depth=depth)) > 0).any():
-            look |= {"linestyle": "-", "lw": 0.4}
-            style.samples(masses, runs.N, mass, label=f"${depth:.3g}L$", **look)
-            style.samples(shares, runs.N, mass / mass.mean("seed").max(), **look)
-    if not (each_depth > 0).any():
-        masses.set_ylim(1e-6, 1)
-        style.say(masses, "No run went beyond $L/2$")
-    for ax, name in ((masses, "$P(|r| > x)$"), (shares, "$P(|r| > x)$ / its largest")):
-        style.count_axis(ax, runs.N)
-        ax.set_ylabel(name)
-    style.legend(masses, 0.2, loc="upper center", ncols=3, handlelength=0.9, columnspacing=0.5)
-    _peaks(peaks, runs)
+    """The mass against the depth and against N, and the N at which it is largest."""
+    figure, axes = style.panels(runs, 1, 3, height=3.3)
+    masses = analysis.tail_masses(runs)
+    few = points.points_of(runs.sel(N=runs.N <= 12))
+    solved = {point.N.item(): solved_masses(point, masses.depth.values) for point in few}
+    _against_depth(axes[0], runs, masses)
+    _against_N(axes[1], masses, solved)
+    _peaks(axes[2], runs, masses)
     style.name_panels(axes, "Mass beyond the depth $x$", "The turnover", "Where it lies")
     return figure
 
 
-def _peaks(ax: Axes, runs: xr.Dataset) -> None:
-    found = analysis.turnover(runs)
+def _against_depth(ax: Axes, runs: xr.Dataset, masses: xr.DataArray) -> None:
+    N = runs.N.values[runs.N.values > 2]
+    mean, depths = analysis.estimate(masses)[0], masses.depth.values
+    ax.set(
+        yscale="log", xlabel="depth $x/L$", ylabel="$P(|r| > x)$", xlim=(0.48, depths[-1] + 0.02)
+    )
+    if not (mean > 0).any():
+        ax.set_ylim(1e-6, 1)
+        style.say(ax, "No run went beyond $L/2$")
+        return
+    shown = [*style.a_few(N[N <= 8], 5), *style.a_few(N[N > 8][::-1], 2)[::-1]] if N[0] <= 8 else N
+    ax.set_ylim(
+        max(mean.sel(N=shown).where(mean > 0).min().item() / 300, 1e-30), 3 * mean.max().item()
+    )
+    x = np.linspace(0.5, depths[-1])
+    for n, look in style.styled(shown):
+        style.samples(ax, depths, masses.sel(N=n), label=f"$N$ = {n}", **look)
+        ax.plot(x, np.array(solved_masses(runs.sel(N=n), x)), color=look["color"], lw=0.7)
+        ax.plot(
+            1 - 1 / n, 0, "^", color=look["color"], markersize=7, transform=ax.get_xaxis_transform()
+        )
+    ax.legend(loc="lower left", bbox_to_anchor=(-0.03, 0.02), handlelength=0.8)
+
+
+def _against_N(ax: Axes, masses: xr.DataArray, solved: dict[int, list[Solved]]) -> None:
+    means = analysis.estimate(masses)[0]
+    for place, look in style.styled(range(masses.sizes["depth"])[::2], 5):
+        if (largest := means.isel(depth=place).max().item()) > 0:
+            name = f"{masses.depth[place].item():.3g}"
+            style.samples(ax, masses.N, masses.isel(depth=place) / largest, label=name, **look)
+            line = [each[place] / largest for each in solved.values()]
+            ax.plot(list(solved), line, color=look["color"], lw=0.7)
+    style.count_axis(ax, masses.N)
+    ax.set_ylabel("$P(|r| > x)$ / its largest")
+    spacing: style.Look = {"handlelength": 0.6, "columnspacing": 0.5, "title_fontsize": 8}
+    style.legend(ax, 0.33, loc="upper center", ncols=3, title="depth $x/L$", **spacing)
+
+
+def _peaks(ax: Axes, runs: xr.Dataset, masses: xr.DataArray) -> None:
+    found, last = peaks_of(masses), masses.depth[-1].item() + 0.02
     resolved = found.status == "resolved"
     kinds: tuple[tuple[xr.DataArray, style.Look], ...] = (
         (resolved, {"color": COLOURS[0], "label": "with 95 % interval"}),
@@ -50,8 +82,10 @@ def _peaks(ax: Axes, runs: xr.Dataset) -> None:
     if runs.u == 0:
         ax.axhline(PAPER_N_STAR, label=f"the paper's {PAPER_N_STAR}", **REFERENCE)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel="depth $x/L$", ylabel="$N^*$", xlim=(0.48, 0.82))
-    ax.margins(y=0.1)
+    ax.set(xlabel="depth $x/L$", ylabel="$N^*$", xlim=(0.48, last))
+    depths = np.linspace(0.48, min(last, 0.95))
+    ax.fill_between(depths, 1, 1 / (1 - depths), color="0.9", lw=0, label="past the edge")
+    ax.set_ylim(1.5, None)
     style.legend(ax, 0.3, loc="upper left")
 
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -29,8 +29,6 @@ class Parameters(BaseModel):
     recorded: ClassVar[dict[str, Variable]]
     #: The first columns of summary.csv. The variables that have a symbol follow them.
     estimated: ClassVar[dict[str, Estimate]] = {}
-    #: The keys on which `coordinates` may differ between the points of a study
-    binning: ClassVar[tuple[str, ...]] = ("L", "sigma")
 
     L: Spread = 2.0
     sigma: Noise = 1.0
@@ -78,6 +76,16 @@ class Parameters(BaseModel):
         axes = {axis: getattr(self, axis) for axis in self.axes}
         return values.spelled(axes | self.model_dump(exclude_defaults=True))
 
+    def settings(self, without: Iterable[str]) -> dict[str, Any]:
+        """The keys as plain data."""
+        fields = type(self).model_fields
+        unused = {
+            name
+            for name, key in self.declared().items()
+            if key.optional and getattr(self, name) == fields[name].default
+        }
+        return self.model_dump(mode="json", exclude={*without, *unused})
+
     def resolved(self, key: str) -> Any:
         """The value of a key, with `auto` replaced by what it stands for."""
         return getattr(self, key)
@@ -86,6 +94,11 @@ class Parameters(BaseModel):
     def time_scale(self) -> float:
         """L²/(4σ²), which is 1 for the paper's parameters."""
         return (self.L / (2 * self.sigma)) ** 2
+
+    @property
+    def relaxation_time(self) -> float:
+        """Roughly how long a run takes to forget its start."""
+        return 2 * self.time_scale
 
     @property
     def engine_name(self) -> str:
@@ -120,6 +133,11 @@ class Parameters(BaseModel):
             if x.symbol and name in recorded
         }
         return cls.estimated | means
+
+    @property
+    def binning(self) -> tuple[str, ...]:
+        """The keys on which `coordinates` may differ between this point and others of its study."""
+        return ("L", "sigma")
 
     @abstractmethod
     def coordinates(self) -> dict[str, Coordinate]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..config.values import one_of, whole
+from . import unequal
 from .keys import Duration, Key, Traders, WarmUp
 from .stepped import Market
 from .variables import (
@@ -23,19 +24,22 @@ from .variables import (
 TAIL_MASS = Estimate("1", "P(|r| > L/2)", "P(|r| > L/2)")
 
 
+_OF_PAPER = TALLY | {
+    "tail_mass": Variable((), *TAIL_MASS),
+    "centre_diffusion": Variable(
+        (), "price^2/time", "diffusion constant of the centre of mass", "D"
+    ),
+    "trade_time": Variable(("trade",), "time", "times of the first transactions"),
+    "trade_price": Variable(("trade",), "price", "prices of the first transactions"),
+}
+
+
 class Dealer(Market):
     """The N-trader dealer model in its steady state."""
 
     model = "dealer"
     axes = ("N", "u")
-    recorded = TALLY | {
-        "tail_mass": Variable((), *TAIL_MASS),
-        "centre_diffusion": Variable(
-            (), "price^2/time", "diffusion constant of the centre of mass", "D"
-        ),
-        "trade_time": Variable(("trade",), "time", "times of the first transactions"),
-        "trade_price": Variable(("trade",), "price", "prices of the first transactions"),
-    }
+    recorded = _OF_PAPER | unequal.RECORDED
     estimated = {
         "mean_interval": MEAN_INTERVAL,
         "mean_square": MEAN_SQUARE,
@@ -57,6 +61,48 @@ class Dealer(Market):
         int,
         Key(whole(0, 10_000_000), "How many transactions keep their time and price", sweeps=False),
     ] = 10_000
+    spreads: unequal.Spreads = "equal"
+    trend: unequal.Trend = 0.0
+    trend_scale: unequal.TrendScale = 1.0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether these are the paper's traders: all with one spread, and following no trend."""
+        return self.spreads == "equal" and not self.trend
+
+    @property
+    def each_spread(self) -> np.ndarray:
+        return self.L * unequal.relative(self.spreads, self.N)
+
+    @property
+    def widest(self) -> float:
+        return self.L if self.spreads == "equal" else float(self.each_spread.max())
+
+    @property
+    def relaxation_time(self) -> float:
+        return super().relaxation_time * (self.widest / self.L) ** 2
+
+    @property
+    def default_dt(self) -> float:
+        if self.spreads == "equal":
+            return super().default_dt
+        return min(
+            super().default_dt,
+            unequal.longest_default_dt(self.each_spread, self.sigma, self.scheme),
+        )
+
+    def check(self) -> None:
+        if self.spreads != "equal":
+            unequal.check(self.spreads, self.N, self.L, self.sigma, self.step)
+        super().check()
+
+    @property
+    def dynamics(self) -> dict[str, Any]:
+        """The paper's traders get no `market`, so their runs keep their seeds and their cache."""
+        if self.is_plain:
+            return super().dynamics
+        trend = {"trend": self.trend, "trend_scale": self.trend_scale} if self.trend else {}
+        return super().dynamics | {"market": {"spreads": self.spreads} | trend}
 
     @property
     def traders(self) -> int:
@@ -86,12 +132,23 @@ class Dealer(Market):
         leaping = time * max(
             self.N * per_trader / self.time_scale, 20 * self.u**2 * self.step_seconds
         )
+        if not self.is_plain:
+            leaping *= unequal.cost_factor(self.spreads, self.N)
         return min(leaping, 2 * stepping)
 
     @property
     def megabytes(self) -> float:
         return 30 + (600 * self.N + 64 * self.keep_trades) / 1e6
 
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return _OF_PAPER if self.is_plain else self.recorded
+
+    @property
+    def binning(self) -> tuple[str, ...]:
+        return super().binning if self.is_plain else (*super().binning, "N", "spreads", "trend")
+
     def coordinates(self) -> dict[str, Coordinate]:
         trades = {"trade": ("trade", np.arange(self.keep_trades), "1")}
-        return price_bins(self.L, self.bins) | interval_bins(self.L, self.sigma) | trades
+        others = {} if self.is_plain else unequal.coordinates(self.each_spread, self.L, self.bins)
+        return price_bins(self.L, self.bins) | interval_bins(self.L, self.sigma) | trades | others

@@ -1,9 +1,10 @@
 """How a model declares a key of the config, and the keys that several models share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from ..config.values import Reader, one_of, or_auto, real, whole
+from ..config.values import Reader, is_several, one_of, or_auto, real, whole
 
 read_scale, read_time = real(1e-12, 1e12), real(1e-60, 1e60)
 read_seed = whole(0, 2**63 - 1)
@@ -18,6 +19,8 @@ class Key:
     symbol: str = ""  # in LaTeX, if it has one
     units: str = "1"
     sweeps: bool = True  # whether a study may give it several values
+    is_axis: Callable[[Any], bool] = is_several  # whether a value, as typed, is several values
+    optional: bool = False  # if so, a Dataset has no attribute for it while it has its default
 
 
 Traders = Annotated[int, Key(whole(2, 1_000_000), "The number of traders", "N")]

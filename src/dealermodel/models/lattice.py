@@ -22,7 +22,6 @@ class Lattice(Parameters):
         ),
     }
     estimated = {"mean_interval": MEAN_INTERVAL, "mean_square": MEAN_SQUARE}
-    binning = ("n_b",)
 
     n_b: Annotated[
         int, Key(whole(1, 10_000), "The number of sites from the centre to a wall", "n_b")
@@ -40,6 +39,10 @@ class Lattice(Parameters):
     @property
     def cpu_seconds(self) -> float:
         return float((self.t_init + self.t_end) * self.arguments["rate"] * 1.5e-8)
+
+    @property
+    def binning(self) -> tuple[str, ...]:
+        return ("n_b",)
 
     def coordinates(self) -> dict[str, Coordinate]:
         return {"site": ("site", np.arange(self.n_b), "1")}

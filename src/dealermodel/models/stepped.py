@@ -82,13 +82,18 @@ class Market(Stepped):
         return 2
 
     @property
+    def widest(self) -> float:
+        """The largest spread."""
+        return self.L
+
+    @property
     def power(self) -> float:
         """The exponent that the dynamics feel: without a potential, all are the same."""
         return self.exponent if self.u else 2.0
 
     @property
     def stiffness(self) -> float:
-        reach = self.L * (1 - 1 / self.traders)
+        reach = self.widest * (1 - 1 / self.traders)
         if self.power > 2 and self.dt != "auto":  # a long step can land where U is steeper still
             reach += 6 * self.sigma * math.sqrt(self.dt)
         return float(self.u**2 * max(self.power - 1, 1) * reach ** (self.power - 2))

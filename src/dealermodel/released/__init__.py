@@ -26,6 +26,8 @@ _MODULES = {
 }
 #: Names that have left a module which is still there, and where each is now
 _NAMES: dict[str, dict[str, str]] = {
+    "analysis.tails": {"PAPER_N_STAR": "paper"},
+    "claims.many_traders": {"OUR_N_STAR": "released.names"},
     "sweep.cache": {"refuse_newer": "runs.archive"},
     "sweep.layout": {"remove": "files", "whole": "files"}
     | dict.fromkeys(

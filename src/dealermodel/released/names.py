@@ -1,4 +1,4 @@
-"""Constants of release 0.1.0 that only its own rules and jobs use."""
+"""Constants of release 0.1.0 that the package itself no longer uses."""
 
 from pathlib import Path
 
@@ -10,3 +10,5 @@ LOCK, FROZEN_CONFIG = WORK / "lock", WORK / "config.json"
 NOW = Path(".snakemake", "now")
 SECONDS_PER_THREAD = 300
 DEFAULT_BACKLOG = 1000
+#: Where that release found the mass beyond each depth to be largest. No claim rests on it now.
+OUR_N_STAR = {0.5: (5,), 0.6: (5, 6), 0.65: (6,), 0.7: (6, 7), 0.75: (7, 8)}

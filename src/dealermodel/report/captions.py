@@ -1,23 +1,29 @@
 """A caption for each kind of figure, in the order of the report."""
 
 _WIDENED = (
-    "For the paper's scheme, exact and large-N curves use the widened spread L + 0.5826 σ√(2Δt)."
+    "The paper's scheme misses crossings within a step, so for it the theory is drawn with the "
+    "widened spread L + 0.5826 σ√(2Δt)."
 )
 
 CAPTIONS = {
     "profiles": (
-        "The density of a trader's midprice relative to the centre of mass, whole and in the tail, "
-        "where r and −r are averaged. The rows part at the deepest of the most sharply resolved "
-        "turnovers. Without a potential, the lines are the tent and, for a few N ≥ 10, the "
-        "next-to-leading-order (NLO) formula."
+        "The order book: the density of a trader's midprice relative to the centre of mass, whole "
+        "and in the tail, where r and −r are averaged. Without a potential, the rows part at the "
+        "paper's N* = 7, and the black line is the tent: the triangle that is exact for two "
+        "traders and for infinitely many. Coloured lines are the solved master equation and, "
+        "dashed, the paper's next-to-leading-order (NLO) formula for large N. Points that are "
+        "mostly noise are left out."
     ),
     "turnover": (
-        "(a) The mass beyond several depths; the thin lines only guide the eye. (b) The same, as a "
-        "share of each depth's largest. (c) The N at which it is largest, with a bootstrap "
-        "interval over seeds. A peak at the edge of the grid, or lost in the noise, is unresolved."
+        "(a) The probability that a trader is further than x from the centre of mass. Triangles "
+        "mark the edge (1 − 1/N) L, which no trader can pass. (b) The same against N, as a share "
+        "of each depth's largest. Lines in both are the solved master equation. (c) The N at which "
+        "the mass is largest, with a bootstrap interval over seeds. A peak at the end of the grid, "
+        "or lost in the noise, is unresolved."
     ),
     "potential": (
-        "Profiles in the potential u²|r|^p/p, beside the tent. For two traders the lines are the "
+        "Profiles in the potential u²|r|^p/p, beside the tent, which is the profile without "
+        "one. For two traders the lines are the "
         f"exact solution, and the residuals are from its average over each bin. {_WIDENED}"
     ),
     "large_N": (
@@ -38,6 +44,16 @@ CAPTIONS = {
         "Where the study has them: the centre of mass's diffusion constant, from its displacements "
         "over times of L²/(4σ²), and the change of price between two traders' transactions."
     ),
+    "order_book": (
+        "Traders with their own spreads. (a) The densities of bids and asks relative to the centre "
+        "of mass. For gamma spreads, the line is the limit of infinitely many traders. (b) How "
+        "often each trader transacts, against the same limit."
+    ),
+    "trend": (
+        "Trend following of strength c, at the study's largest N. (a) The first transactions of "
+        "a run. (b) The law of the change of price from one transaction to the next. (c) The "
+        "correlation between changes. Both use every transaction."
+    ),
     "transient": (
         "An ensemble of two-trader markets that all start at the same r (points), against the "
         "time-dependent solution of the reduced master–Liouville equation (lines)."
@@ -50,7 +66,8 @@ CAPTIONS = {
     "full_equation": (
         "The full master–Liouville equation on its own grid, from the ensemble's start. (a) The "
         "density between the walls. (b, c) Its marginals (points) against the reduced equation and "
-        "the Gaussian of variance σ²t/2 (lines). (d) The current through each wall, by taker."
+        "the Gaussian of variance σ²t/2 (lines). (d) The current through each wall, split "
+        "by which trader's move caused the transaction (the taker)."
     ),
     "lattice": (
         "The lattice model with walls at ±n_b sites. (a) The simulated occupation of the sites. "

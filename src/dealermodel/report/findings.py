@@ -1,18 +1,145 @@
-"""What a set of results shows, in a few sentences and a few figures."""
+"""What a set of results shows, in a few sentences and two figures. It is read from the tables."""
 
 import csv
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..config import Study
+from ..config.values import spelled
+from ..paper import HARMONIC_CLAIM, N_STAR_CLAIM
+from .captions import CAPTIONS, kind_of
+
+Row = dict[str, Any]
+
+#: The kinds of figure that say most about a study, best first
+_LEADING = ("profiles", "potential", "order_book", "trend", "time_step", "map", "turnover")
 
 
-def findings(results: Path, studies: Iterable[Study]) -> list[str]:
-    with (results / "claims.csv").open(encoding="utf-8") as file:
-        counts = Counter(row["verdict"] for row in csv.DictReader(file))
-    return [", ".join(f"{verdict}: {count}" for verdict, count in counts.items())]
+def read_table(path: Path) -> list[Row]:
+    """Numbers become floats, but a study that is called 007 or NaN stays text."""
+
+    def read(column: str, text: str) -> Any:
+        with suppress(ValueError):
+            return text if column == "study" else float(text)
+        return text
+
+    with path.open(encoding="utf-8", newline="") as file:
+        return [
+            {column: read(column, x) for column, x in row.items()} for row in csv.DictReader(file)
+        ]
 
 
-def main_figures(pictures: Iterable[Path], studies: Iterable[Study]) -> list[Path]:
-    return list(pictures)[:2]
+class Verdict(NamedTuple):
+    """One claim, over all the studies that test it."""
+
+    claim: str
+    source: str
+    verdict: str
+    detail: str
+    evidence: list[Row]
+
+
+class Findings:
+    def __init__(self, studies: Sequence[Study], results: Path, inputs: Sequence[Path]) -> None:
+        self.studies = {study.name: study for study in studies}
+        self.results, self.inputs = results, set(inputs)
+        kinds = list(CAPTIONS)
+        pictures = [x for x in inputs if x.suffix == ".png" and kind_of(x.stem) in CAPTIONS]
+        ours = [path for path in pictures if path.parents[1].name in self.studies]
+        self.pictures = sorted(ours, key=lambda path: kinds.index(kind_of(path.stem)))
+
+    @cached_property
+    def claims(self) -> list[Verdict]:
+        """The paper's come first. One study's `differs` outweighs the others' `agrees`."""
+        evidence: dict[str, list[Row]] = {}
+        for row in read_table(self.results / "claims.csv"):
+            evidence.setdefault(row["claim"], []).append(row)
+        found = []
+        for claim, rows in evidence.items():
+            seen = {row["verdict"] for row in rows}
+            verdict = next(x for x in ("differs", "agrees", "unresolved") if x in seen)
+            detail = ""
+            if claim == N_STAR_CLAIM:
+                sharpest = max(rows, key=lambda row: row["study"] == self._turnover[0])
+                detail = f"In the study {sharpest['study']}: {sharpest['where']}."
+            found.append(Verdict(claim, rows[0]["source"], verdict, detail, rows))
+        return sorted(found, key=lambda x: (x.source != "paper", x.claim != N_STAR_CLAIM))
+
+    @cached_property
+    def main_figures(self) -> list[Path]:
+        """Two of different kinds: the convergence in N and the harmonic comparison, if there."""
+
+        def merit(path: Path) -> tuple[Any, ...]:
+            study, kind = self.studies[path.parents[1].name], kind_of(path.stem)
+            many_N, harmonic = len(study.grid.get("N", ())), study.settings.get("exponent") == 2
+            if kind == "profiles":
+                return (0 if many_N > 1 else len(_LEADING)), -many_N, study.model != "far_tail"
+            return (_LEADING.index(kind) if kind in _LEADING else len(_LEADING) + 1), not harmonic
+
+        best: dict[str, Path] = {}
+        for path in sorted(self.pictures, key=merit):
+            best.setdefault(kind_of(path.stem), path)
+        return list(best.values())[:2]
+
+    @cached_property
+    def _turnover(self) -> tuple[str, str, list[Row]]:
+        """The study and the place on its grid where N* is best resolved, and the rows there."""
+        curves: dict[tuple[str, str], list[Row]] = {}
+        for name, study in self.studies.items():
+            if (path := self.results / name / "turnover.csv") in self.inputs:
+                keys = [key for key, ticks in study.grid.items() if key != "N" and len(ticks) > 1]
+                for row in read_table(path):
+                    if row["status"] == "resolved":
+                        place = spelled(
+                            {key: row.get("deepest" if key == "depth" else key) for key in keys}
+                        )
+                        curves.setdefault((name, place), []).append(row)
+
+        def sharpness(rows: list[Row]) -> tuple[bool, int, float]:
+            return rows[0]["u"] == 0, len(rows), sum(row["low"] - row["high"] for row in rows)
+
+        best = max(curves, key=lambda key: sharpness(curves[key]), default=("", ""))
+        return *best, curves.get(best, [])
+
+    def sentences(self) -> list[str]:
+        return [*self._on_claims(), *self._on_turnover(), *self._on_harmonic()]
+
+    def _on_claims(self) -> Iterator[str]:
+        parts = []
+        for source, whose in (("paper", "the paper's claims"), ("derived", "our own derivations")):
+            if counts := Counter(x.verdict for x in self.claims if x.source == source):
+                parts.append(
+                    f"These runs test {counts.total()} of {whose}, and confirm {counts['agrees']}, "
+                    f"contradict {counts['differs']} and leave {counts['unresolved']} unresolved."
+                )
+        if differing := [f"“{x.claim}”" for x in self.claims if x.verdict == "differs"]:
+            parts.append(f"They contradict: {'; '.join(differing)}.")
+        yield " ".join(parts) or "No claim applies to these runs."
+
+    def _on_turnover(self) -> Iterator[str]:
+        study, place, rows = self._turnover
+        if rows:
+            steps = []
+            for N, group in groupby(rows, lambda row: row["N_star"]):
+                first, *rest = (f"{row['depth']:.3g}" for row in group)
+                steps.append(f"{N:g} at {f'{first} to {rest[-1]}' if rest else first} L")
+            yield (
+                "As traders are added, the order book's tail widens and then narrows. The N with "
+                "the widest tail, by the distance from the centre at which the tail is measured, "
+                f"is {', '.join(steps)} (study {', '.join(filter(None, [study, place]))})."
+            )
+
+    def _on_harmonic(self) -> Iterator[str]:
+        words = {"agrees": "agrees with", "differs": "differs from"}
+        for each in self.claims:
+            if each.claim == HARMONIC_CLAIM and each.verdict in words:
+                tests = sum(row["tests"] for row in each.evidence)
+                yield (
+                    f"In a harmonic potential, the order book of two traders {words[each.verdict]} "
+                    f"the paper's exact solution, in {tests:g} comparisons."
+                )

@@ -1,4 +1,4 @@
-"""Put the claims, the figures, the parameters and the versions on one self-contained page."""
+"""Put the findings, the claims, the figures and the parameters on one page that opens offline."""
 
 import base64
 import math
@@ -6,81 +6,89 @@ import platform
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
-import pandas as pd
 
 from ..config import Study
 from ..provenance import versions
-from ..sweep.stores import open_store
+from ..sweep.reading import open_store
 from .captions import CAPTIONS, kind_of
+from .findings import Findings, read_table
 
 #: Longer tables are cut; their CSV files are whole.
 MOST_ROWS = 200
+#: The tables behind a kind of figure, where that is not just the summary
+_TABLES = {
+    "profiles": ("tails.csv", "summary.csv"),
+    "turnover": ("tails.csv", "turnover.csv"),
+    "time_step": ("extrapolation.csv", "summary.csv"),
+}
 
 
 def render(studies: Sequence[Study], results: Path, inputs: Sequence[Path] | None = None) -> str:
+    """The page for the tables and figures in `inputs`; by default, for all that are there."""
+    if inputs is None:
+        inputs = [*results.glob("*/*.csv"), *sorted(results.glob("*/figures/*.png"))]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
     environment.filters["cell"] = _cell
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    claims = _read(results / "claims.csv")
+    found = Findings(studies, results, inputs)
+    figures = {path: _figure(path, inputs) for path in found.pictures}
     return template.render(
-        claims=claims.to_dict("records"),
-        counts=claims.verdict.value_counts().to_dict(),
-        studies=[
-            _section(
-                study, results / study.name, inputs or sorted(results.glob("*/**/*.[pc][ns][gv]"))
-            )
-            for study in studies
-        ],
+        sentences=found.sentences(),
+        leading=[figures[path] for path in found.main_figures],
+        claims=found.claims,
+        studies=[_section(study, results / study.name, found, figures) for study in studies],
         versions={"python": platform.python_version()}
         | versions("snakemake", "dask", "scipy", "matplotlib"),
         most_rows=MOST_ROWS,
     )
 
 
-def _read(path: Path) -> pd.DataFrame:
-    """A study called 007 or NaN is still text."""
-    return pd.read_csv(path, keep_default_na=False, na_values=["NaN"], converters={"study": str})
-
-
-def _section(study: Study, folder: Path, inputs: Sequence[Path]) -> dict[str, Any]:
-    pictures = [x for x in inputs if x.parent.parent == folder and x.suffix == ".png"]
-    attrs = open_store(folder / "runs.zarr").attrs
-    tables = [path for name in ("summary.csv", "turnover.csv") if (path := folder / name) in inputs]
+def _figure(path: Path, inputs: Sequence[Path]) -> dict[str, Any]:
+    folder, kind = path.parents[1], kind_of(path.stem)
+    tables = [name for name in _TABLES.get(kind, ["summary.csv"]) if folder / name in inputs]
+    links = {"PDF": f"figures/{path.stem}.pdf"} | {name: name for name in tables}
+    data = path.read_bytes()
+    width, height = (int.from_bytes(data[place : place + 4]) for place in (16, 20))  # PNG's header
     return {
-        "name": study.name,
-        "note": study.note,
-        "figures": [
-            {
-                "name": path.stem,
-                "caption": caption,
-                "png": base64.b64encode(path.read_bytes()).decode(),
-            }
-            for kind, caption in CAPTIONS.items()
-            for path in pictures
-            if kind_of(path.stem) == kind
-        ],
-        "parameters": {"model": study.model}
-        | study.grid
-        | {"seeds": _seeds(study.seeds)}
-        | study.settings,
-        "origin": attrs["versions"]
-        | {f"{name} engine": code for name, code in attrs["engines"].items()},
-        "tables": {path.name: _read(path).to_dict("split") for path in tables},
+        "study": folder.name,
+        "name": path.stem,
+        "caption": CAPTIONS[kind],
+        "links": {text: quote(f"{folder.name}/{target}") for text, target in links.items()},
+        "png": base64.b64encode(data).decode(),
+        "shape": round(width / height, 3),
     }
 
 
-def _seeds(seeds: Sequence[int]) -> str | Sequence[int]:
-    consecutive = len(seeds) > 2 and seeds[-1] - seeds[0] == len(seeds) - 1
-    return f"{seeds[0]}..{seeds[-1]}" if consecutive else seeds
+def _section(
+    study: Study, folder: Path, found: Findings, figures: dict[Path, Any]
+) -> dict[str, Any]:
+    attrs = open_store(folder / "runs.zarr").attrs
+    own = [path for path in found.pictures if path.parents[1] == folder]
+    tables = [folder / name for name in ("summary.csv", "turnover.csv", "extrapolation.csv")]
+    return {
+        "name": study.name,
+        "note": study.note,
+        "above": [path.stem for path in own if path in found.main_figures],
+        "figures": [figures[path] for path in own if path not in found.main_figures],
+        "parameters": {"model": study.model} | study.grid | study.sampling | study.settings,
+        "origin": attrs["versions"]
+        | {f"{name} engine": code for name, code in attrs["engines"].items()},
+        "tables": {path.name: read_table(path) for path in tables if path in found.inputs},
+    }
 
 
 def _cell(value: Any, digits: int = 5) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(_cell(item, digits) for item in value)
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {_cell(item, digits)}" for name, item in value.items())
     if isinstance(value, float):
+        if value.is_integer() and abs(value) < 1e12:
+            return str(int(value))
         return "unknown" if math.isnan(value) else f"{value:.{digits}g}"
     return str(value)

@@ -42,7 +42,7 @@ def labelled(
     variables: dict[str, Any], coords: dict[str, Any], point: Parameters, **attrs: Any
 ) -> xr.Dataset:
     """A Dataset that carries its units, its format and the parameters that its points share."""
-    settings = point.model_dump(mode="json", exclude=set(point.axes))
+    settings = point.settings(without=point.axes)
     header = {"format_version": FORMAT_VERSION, "model": point.model}
     dataset = xr.Dataset(variables, coords, with_entries(header | settings | attrs))
     for name, coordinate in dataset.coords.variables.items():

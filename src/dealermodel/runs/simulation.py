@@ -18,7 +18,8 @@ def simulate(N: int = 2, u: float = 0.0, seed: int = 0, **settings: Any) -> xr.D
     """Simulate N traders in a potential of strength u.
 
     `settings` are the config's keys, with the same defaults and checks: L=2, sigma=1, exponent=2,
-    scheme="paper", engine="auto", dt="auto", t_init=20, t_end=1e4, bins=600, keep_trades=10_000.
+    scheme="paper", engine="auto", dt="auto", t_init=20, t_end=1e4, bins=600, keep_trades=10_000,
+    spreads="equal", trend=0, trend_scale=1.
 
     >>> run = simulate(N=7, seed=0, t_end=1e4)
     >>> round(float(run.mean_interval), 1)  # the sum rule gives 1/3
@@ -59,9 +60,10 @@ def sample_path(
 ) -> xr.Dataset:
     """Every trader's `bid` and `ask` at `frames` times, and the transactions, step by step.
 
-    All midprices start at 0. `settings`: L, sigma, exponent, scheme, dt, keep_trades.
+    All midprices start at 0. `settings`: L, sigma, exponent, scheme, dt, keep_trades, spreads,
+    trend, trend_scale.
     """
-    values.refuse_unknown(settings, ("L", "sigma", "exponent", "scheme", "dt", "keep_trades"))
+    values.refuse_unknown(settings, set(Dealer.model_fields) - {"t_init", "engine", "bins"})
     point = Dealer.from_user(
         {"N": N, "u": u, "t_init": 0, "t_end": t_end, "engine": "direct", **settings}
     )
@@ -75,7 +77,11 @@ def sample_path(
         stream, stops, N=point.N, keep_trades=point.keep_trades, **point.dynamics
     )
     quotes = {
-        name: (("time", "trader"), path["midprice"] + side * point.L / 2, {"units": "price"})
+        name: (
+            ("time", "trader"),
+            path["midprice"] + side * point.each_spread / 2,
+            {"units": "price"},
+        )
         for name, side in (("bid", -1), ("ask", 1))
     }
     trades = {

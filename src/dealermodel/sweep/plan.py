@@ -167,8 +167,10 @@ class Plan:
 
 def _short_warm_up(study: Study) -> Iterator[str]:
     if "t_init" in type(study.points[0]).model_fields:
-        worst = min(study.points, key=lambda point: point.resolved("t_init") / point.time_scale)
-        if (t_init := worst.resolved("t_init")) < (relaxed := 2 * worst.time_scale):
+        worst = min(
+            study.points, key=lambda point: point.resolved("t_init") / point.relaxation_time
+        )
+        if (t_init := worst.resolved("t_init")) < (relaxed := worst.relaxation_time):
             yield f"t_init = {t_init:g} is short; relaxing takes about {relaxed:g}."
 
 

@@ -134,7 +134,8 @@ def _variables(study: Study) -> dict[str, Variable]:
 
 def _coordinates(study: Study) -> dict[str, xr.Variable]:
     """The coordinates within a run. One that differs between points gains their dimensions."""
-    keys = [key for key in study.grid if key in study.points[0].binning]
+    binning = {key for point in study.points for key in point.binning}
+    keys = [key for key in study.grid if key in binning]
     examples = {tuple(getattr(point, key) for key in keys): point for point in study.points}
     each = [coordinates(examples[cell]) for cell in product(*(study.grid[key] for key in keys))]
     joined = {}

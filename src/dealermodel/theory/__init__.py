@@ -18,6 +18,7 @@ from .laws import (
     tail_growth,
 )
 from .many_traders import BeyondLatticeError, ManyTraders, edge_exponent, tail_mass
+from .market import mean_field_asks, mean_field_rate, price_diffusion, spread_sum_rule
 from .potentials import Potential, power_potential
 from .profiles import (
     ask_profile,
@@ -34,21 +35,25 @@ from .profiles import (
 from .reduced import Currents, ReducedEquation
 
 __all__ = [
-    "BeyondLatticeError", "ManyTraders", "edge_exponent", "tail_mass",
+    "BeyondLatticeError",
     "Currents",
     "FullEquation",
+    "ManyTraders",
     "Potential",
     "ReducedEquation",
     "ask_profile",
     "bid_profile",
     "centre_diffusion",
     "coloured_mean_interval",
+    "edge_exponent",
     "effective_spread",
     "harmonic_normalisation",
     "interval_density",
     "interval_survival",
     "lattice_equation",
     "lattice_occupation",
+    "mean_field_asks",
+    "mean_field_rate",
     "mean_interval",
     "mean_interval_in_potential",
     "nlo_profile",
@@ -56,10 +61,13 @@ __all__ = [
     "power_potential",
     "price_change_cdf",
     "price_change_density",
+    "price_diffusion",
     "profile",
     "profile_in_potential",
     "relaxation_rate",
+    "spread_sum_rule",
     "sum_rule_interval",
     "tail_growth",
+    "tail_mass",
     "tent",
 ]

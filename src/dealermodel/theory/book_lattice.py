@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def count_books(N: int, M: int) -> int:
 
 @cache
 def steady_shares(N: int, M: int) -> Floats:
-    """P(N|r| = k sites) for k = 0, 1, 2 and so on. A solution is kept in the user's cache folder."""
+    """P(N|r| = k sites) for k = 0, 1, 2, … A solution is kept in the user's cache folder."""
     folder = user_cache_path("dealermodel") / f"books-{code_digest('theory/book_lattice.py')}"
     path = folder / f"N{N}-M{M}.npz"
     with suppress(Exception), np.load(path) as kept:  # its checksum makes any damage an exception
@@ -84,7 +85,7 @@ def _rank(books: Books, terms: Any) -> Any:
 def _labellings(books: Books) -> Floats:
     """In how many ways distinct traders can make each book."""
     ways, tied = np.full(books.shape[1], float(math.factorial(len(books)))), 1
-    for below, price in zip(books[:-1], books[1:], strict=True):
+    for below, price in pairwise(books):
         tied = np.where(price == below, tied + 1, 1)
         ways /= tied
     return ways

@@ -57,12 +57,14 @@ class ManyTraders:
 
     def __init__(self, N: int, L: float = 2.0, books: int = BOOKS) -> None:
         require_positive(L=L)
-        if not (2 <= N < math.inf and N == int(N)):
+        if not (2 <= N < math.inf and int(N) == N):
             raise ValueError(f"N = {N}: must be a whole number, at least 2")
         self.N, self.L, self.edge = int(N), L, 1 - 1 / N
         # The solver's iterations grow with the sites M, so a finer lattice must have fewer books.
         sizes = range(FEWEST_SITES, 2000 if N < 30 else 0, 2)
-        finest = max((M for M in sizes if count_books(self.N, M) * max(M / 40, 1) <= books), default=None)
+        finest = max(
+            (M for M in sizes if count_books(self.N, M) * max(M / 40, 1) <= books), default=None
+        )
         if finest is None:
             raise BeyondLatticeError(
                 f"N = {N} needs a lattice of over {books:,} books; simulate it, or raise `books`"
@@ -155,7 +157,7 @@ def tail_mass(N: int, depth: float = 0.5, rtol: float = 0.01, books: int = BOOKS
     >>> f"{mass:.3e}", mass.error < 1e-7
     ('5.451e-04', True)
     """
-    if N >= 2 and N == int(N) and depth >= 1 - 1 / N - 1e-12:
+    if N >= 2 and int(N) == N and depth >= 1 - 1 / N - 1e-12:
         return Solved(0)
     with suppress(BeyondLatticeError):  # a small lattice is often good enough
         return ManyTraders(N, books=min(books, FEW_BOOKS)).tail_mass(depth, min(rtol, 5e-4))
@@ -165,7 +167,8 @@ def tail_mass(N: int, depth: float = 0.5, rtol: float = 0.01, books: int = BOOKS
 def edge_exponent(N: int) -> float:
     """Near the edge, the mass beyond x falls as (1 − 1/N − x/L) to this power.
 
-    It is N − 1 + 2β, where the lead of one of N Brownian walkers survives as t^(−β). That is known
-    in closed form for two and three walkers, and this is NaN for more.
+    It is N − 1 + 2β, where the lead of one of N Brownian walkers survives as t^(−β). For two and
+    three walkers β is exact. For four it is the numerical value of ben-Avraham and others, J. Phys.
+    A 36, 1789 (2003). For more, this returns NaN.
     """
-    return {2: 2.0, 3: 3.5}.get(N, math.nan)
+    return N - 1 + 2 * {2: 1 / 2, 3: 3 / 4, 4: 0.913}.get(N, math.nan)

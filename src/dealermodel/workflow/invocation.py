@@ -183,7 +183,7 @@ class Invocation:
         return self.host.local_cores if runs >= RUNS_WORTH_PROCESSES else 1
 
     def keeps_figure(self, wildcards: Mapping[str, str]) -> bool:
-        """Whether a figure stays even if its store is rebuilt, since its own points are the same."""
+        """Whether a figure stays even if its store is rebuilt: its own points are the same."""
         figure = self.ledger.products.get(key_of("figures", wildcards))
         redrawing = ("store", ".zarr", "figures", ".png", ".pdf")
         is_forced = any(name.endswith(redrawing) for name in self.host.forced)

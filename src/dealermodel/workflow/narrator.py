@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..config import Config
-from ..report.findings import findings, main_figures
+from ..report.findings import Findings
 from ..sweep import progress
 from ..sweep.display import View, new_console, repeating, showing
 from . import status
@@ -83,9 +83,11 @@ class Narrator:
         stale = self.ledger.out_of_date()
         report = self.ledger.products["page", "", ""]
         if self.has_display and report.is_fresh():
-            self._list("Found:", findings(self.layout.root, self.config.studies.values()))
-            pictures = [path for path in self.ledger.wanted(["figures"]) if path.suffix == ".png"]
-            self._list("The main figures:", main_figures(pictures, self.config.studies.values()))
+            studies = list(self.config.studies.values())
+            found = Findings(studies, self.layout.root, list(self.ledger.wanted()))
+            for sentence in found.sentences():
+                self.console.print(f"\n{sentence}", width=min(self.console.width, 100))
+            self._list("The main figures:", found.main_figures)
             self._list("The report:", self.ledger.files(report))
         elif self.has_display:
             made = [

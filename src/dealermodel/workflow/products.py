@@ -19,7 +19,7 @@ from ..sweep.contents import Contents
 from ..sweep.layout import Layout
 from .receipts import Receipt
 
-_TABLES = ("workflow/steps.py", "sweep/reading.py", "models", "analysis", "theory")
+_TABLES = ("workflow/steps.py", "sweep/reading.py", "paper.py", "models", "analysis", "theory")
 #: Each step, which is also the name of its rule, and the code that it runs
 CODE = {
     "store": (),
@@ -27,7 +27,7 @@ CODE = {
     "turnover": _TABLES,
     "extrapolation": _TABLES,
     "figures": (*_TABLES, "figures", "runs/simulation.py"),
-    "claims": (*_TABLES, "claims"),
+    "claims": (*_TABLES, "claims", "engine/limits.py"),
     "page": ("workflow/steps.py", "report"),
 }
 

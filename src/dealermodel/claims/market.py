@@ -1,0 +1,88 @@
+"""Claims about traders with unequal spreads, or who follow a trend."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from .. import theory
+from ..analysis import points
+from ..analysis.axes import grid_of, select_each
+from ..analysis.points import points_of, spreads_of
+from ..config.values import spelled
+from .allowances import distribution, if_active, interval, relative
+from .verdicts import RESOLUTION, Claim, Equals, across_seeds, difference
+
+#: The mean-field order book is held to account from here on.
+LARGE_N = 100
+
+
+def claims(runs: xr.Dataset) -> Iterator[Claim]:
+    everywhere = list(points_of(runs))
+    free = [point for point in everywhere if point.u.item() == 0]
+    text = "The sum rule for any spreads: Σ ν_i L_i/4 = σ² (Σ 1/L_i − Σ 1/L_i² / Σ 1/L_i)"
+    yield Claim(text, "derived", list(map(_sum_rule, free)))
+    if not runs.attrs.get("trend"):
+        tests = [
+            relative(
+                x, theory.price_diffusion(spreads_of(x), x.sigma), across_seeds(x.price_diffusion)
+            )
+            for x in free
+        ]
+        text = "For any spreads, the price diffuses with D = σ² Σ 1/L_i² / (2 (Σ 1/L_i)²)"
+        yield Claim(text, "derived", tests)
+    tests = [test for point in everywhere if point.N == 2 for test in _two_traders(point)]
+    yield Claim(
+        "Two unequal traders act as two equal ones with their mean spread", "derived", tests
+    )
+    if runs.attrs.get("spreads") == "gamma":
+        tests = [test for point in free if point.N >= LARGE_N for test in _mean_field(point)]
+        text = "For large N and gamma spreads, the asks have the mean-field density"
+        yield Claim(text, "derived", tests)
+
+
+def _sum_rule(point: xr.Dataset) -> Equals:
+    spreads = spreads_of(point)
+    rates = point.transaction_rate.isel(trader=slice(len(spreads)))
+    total = if_active(point, (rates * spreads / 4).sum("trader"))
+    return relative(point, theory.spread_sum_rule(spreads, point.sigma), across_seeds(total))
+
+
+def _two_traders(point: xr.Dataset) -> list[Equals]:
+    physics = points.physics(point) | {"L": float(spreads_of(point).mean())}
+    r = physics["L"] / 2 * np.linspace(0, 1, 1001)
+    square = float(2 * np.trapezoid(r**2 * theory.profile(r, **physics), r))
+    return [
+        relative(point, theory.mean_interval(**physics), interval(point)),
+        relative(point, square, across_seeds(point.mean_square)),
+    ]
+
+
+def _mean_field(point: xr.Dataset) -> list[Equals]:
+    """It neglects what the tent does: 1/N, and the wandering of the price about the centre."""
+    N, L, upper = point.N.item(), points.spread(point), point.quote_upper.values
+    places = np.unique(np.searchsorted(upper, point.L * np.linspace(0.2, 1.2, 6)))
+    below = (point.ask_profile * (upper - point.quote_lower.values)).cumsum("quote")
+    r = np.linspace(0, 2 * L, 2001)
+    exact = points.cumulative(r, theory.mean_field_asks(r, L), upper[places])
+    names = [f"P(ask < {at:.3g})" for at in upper[places]]
+    neglected = float(1 + 2 * theory.tail_growth(N, 1)) / N
+    return distribution(point, names, exact, below.isel(quote=places), neglected)
+
+
+def compare_trends(runs: xr.Dataset) -> Claim:
+    """Hold the runs at each trend against those at the weakest."""
+    tests = []
+    others = [key for key in grid_of(runs) if key != "trend"]
+    for curve in select_each(runs, keep=["trend"]) if runs.sizes.get("trend", 0) > 1 else ():
+        weakest, *stronger = sorted(points_of(curve), key=lambda point: abs(point.trend))
+        for point in stronger:
+            place = {key: np.asarray(getattr(point, key)).item() for key in [*others, "trend"]}
+            for name, measure in (
+                ("⟨τ⟩", interval),
+                ("⟨r²⟩", lambda x: across_seeds(x.mean_square)),
+            ):
+                a, b = measure(point), measure(weakest)
+                where = f"{spelled(place)}: the change of {name}"
+                tests.append(Equals(where, 0.0, difference(a, b), resolution=RESOLUTION * b.value))
+    return Claim("A trend changes neither the book nor the intervals", "derived", tests)

@@ -1,0 +1,88 @@
+"""The market of unequal spreads and trend following."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import theory
+from ..analysis import estimate, points
+from . import style
+from .style import THEORY, Look
+
+#: Bins of the quotes, and of the price changes, that are shown as one
+MERGED_QUOTES, MERGED_CHANGES = 5, 2
+#: A price path shows this many transactions.
+PATH_TRADES = 600
+
+
+def order_book(runs: xr.Dataset) -> Figure:
+    """The bids and asks, and how often each trader transacts, as N grows."""
+    figure, (book, rates) = style.panels(runs, 1, 2, height=3.3, width_ratios=(1.5, 1))
+    L, free = runs.L, bool(runs.u == 0)
+    each = list(points.points_of(runs))
+    for point, look in style.styled(each, 5):
+        name, spreads = f"$N$ = {point.N.item()}", points.spreads_of(point)
+        for side, density in (("asks", point.ask_profile), ("bids", point.bid_profile)):
+            merged = density.coarsen(quote=MERGED_QUOTES, boundary="trim").mean()
+            label: Look = {"label": name} if side == "asks" else {"alpha": 0.4}
+            style.samples(book, merged.quote, merged.where(merged.any("seed")), **look | label)
+        shown = style.a_few(np.argsort(spreads), 30)
+        style.samples(rates, spreads[shown], point.transaction_rate.isel(trader=shown), **look)
+    reach = 2.2 * L if runs.attrs.get("spreads") == "gamma" else 1.3 * spreads.max()
+    if free and runs.attrs.get("spreads") == "gamma":
+        r = np.linspace(-reach, reach, 601)
+        book.plot(r, theory.mean_field_asks(abs(r), L), lw=0.8, label="mean field", **THEORY)
+    if free and spreads.max() > spreads.min():
+        x = np.geomspace(spreads.min(), spreads.max())
+        rates.plot(
+            x, theory.mean_field_rate(x, runs.sigma), lw=0.8, label=r"$4\sigma^2/L_i^2$", **THEORY
+        )
+        if runs.transactions.sum():
+            rates.set_yscale("log")
+    book.set(
+        xlim=(-reach, reach), xlabel=r"quote $-\ z_\mathrm{cm}$ [price]", ylabel="density [1/price]"
+    )
+    rates.set(xlabel="spread $L_i$ [price]", ylabel="transactions [1/time]")
+    style.legend(book, 0.25, loc="upper center", ncols=3)
+    style.legend(rates, loc="upper right")
+    style.name_panels([book, rates], "Bids (pale) and asks", "Each trader's activity")
+    return figure
+
+
+def trend(runs: xr.Dataset) -> Figure:
+    """Price paths, the law of price changes and their autocorrelation, for each trend."""
+    figure, axes = style.panels(runs, 1, 3, height=3.1)
+    path, law, memory = axes
+    law.set(xscale="log", yscale="log", xlabel=r"$|\Delta p|$ [price]", ylabel="density [1/price]")
+    for point, look in style.styled(list(points.points_of(runs))):
+        first = point.isel(seed=0, trade=slice(PATH_TRADES))
+        prices, name = first.trade_price.values, f"$c$ = {point.attrs.get('trend', 0):g}"
+        path.plot(first.trade_time, prices - prices[:1], color=look["color"], lw=0.7, label=name)
+        if point.price_change_counts.sum():  # the paper's own traders record none
+            _law(law, point, look)
+            correlation = point.price_change_autocorrelation.isel(lag=slice(1, 21))
+            style.samples(
+                memory, correlation.lag, correlation, **look | {"linestyle": "-", "lw": 0.4}
+            )
+    if not law.containers:
+        law.set(xlim=(0.01, 1), ylim=(0.01, 1))
+        style.say(law, "No transaction")
+    memory.axhline(0, color="0.8", lw=0.6, zorder=0)
+    memory.set(xlabel="lag [transactions]", ylabel=r"autocorrelation of $\Delta p$")
+    path.set(xlabel="$t$ [time]", ylabel="$p(t) - p(0)$ [price]")
+    style.legend(path, 0.3, loc="upper left", ncols=2, handlelength=1)
+    style.name_panels(axes, "A price path", "Price changes", "Their memory")
+    return figure
+
+
+def _law(ax: Axes, point: xr.Dataset, look: Look) -> None:
+    """The density of |Δp|, over the bins that hold all but its smallest hundredth."""
+    half = point.sizes["change"] // 2
+    counts = point.price_change_counts.values
+    folded = (counts[:, half:] + counts[:, half - 1 :: -1]).reshape(len(counts), -1, MERGED_CHANGES)
+    edges = point.change_lower.values[half::MERGED_CHANGES]
+    shares = folded.sum(axis=2)[:, 1:-1] / point.transactions.mean().item()
+    mean, error = estimate(xr.DataArray(shares / np.diff(edges[1:]), dims=("seed", "x")))
+    shown = (shares.mean(axis=0).cumsum() > 0.01) & ~(error.values > 0.5 * mean.values)
+    style.dots(ax, np.sqrt(edges[1:-1] * edges[2:])[shown], mean[shown], error[shown], **look)
