@@ -11,27 +11,39 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 PY := .venv/bin/python
 READY := .venv/.ready-$(EXTRAS)
 
-.PHONY: all setup test lint bench verify
+.PHONY: all setup test test-systems lint docs schema bench verify
 
 all: $(READY)
-	$(PY) -m dealermodel run "$(CONFIG)" $(ARGS)
+	@$(PY) -m dealermodel run "$(CONFIG)" $(ARGS)
 
 setup: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	@test -x $(PY) -o -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=..."; exit 1; }
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
-	$(PY) -m pip install --disable-pip-version-check -c constraints.txt -e ".[$(EXTRAS)]"
+	$(PY) -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[$(EXTRAS)]"
 	touch $@
 
+PYTEST := $(PY) -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
 test: $(READY)
-	$(PY) -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not systems"
+
+test-systems: $(READY)
+	$(PYTEST) -m systems
 
 lint: $(READY)
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
 	.venv/bin/snakefmt --check Snakefile workflow
+	$(PY) -m snakemake --lint
+
+docs: $(READY)
+	$(PY) -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . site
+
+schema: $(READY)
+	$(PY) -m dealermodel.config.schema > workflow/schemas/config.schema.yaml
 
 bench: $(READY)
 	$(PY) -m benchmarks.engines $(ARGS)

@@ -89,6 +89,24 @@ def time_to_one_percent(N: int, cost: pd.Series) -> dict[str, object]:
     return row
 
 
+def gamma_spreads(program: Path | None) -> dict[str, object]:
+    """The C program has equal spreads and records no quotes, so it does less work in each step."""
+    leaping, stepping = (
+        Dealer(N=100, spreads="gamma", t_init=0, t_end=1000),
+        Dealer(N=100, t_init=0, t_end=15),
+    )
+    assert leaping.step == stepping.step
+    rounds = [
+        (
+            engine_seconds(leaping) / leaping.t_end,
+            baselines.c_seconds(program, stepping) / stepping.t_end if program else math.nan,
+        )
+        for _ in range(REPEATS)
+    ]
+    ours, plain = np.min(rounds, axis=0)
+    return {"N": 100, "µs per unit of time": 1e6 * ours, "times as fast as C": plain / ours}
+
+
 def peak_memory(engine: str, t_end: float) -> dict[str, object]:
     code = "import dealermodel; dealermodel.simulate(N=7, engine={!r}, t_end={})"
     short, long = (python("-c", code.format(engine, t))[1] for t in (t_end, 10 * t_end))
@@ -124,12 +142,15 @@ def main() -> None:
     source = parser.parse_args().c
     for engine in ("auto", "direct"):
         engine_seconds(Dealer(N=2, t_end=1, engine=engine))  # compile
+    engine_seconds(Dealer(N=2, t_end=1, spreads="gamma"))
     with tempfile.TemporaryDirectory() as folder, one_core():
         program = baselines.compile_c(source, Path(folder))
         table = pd.DataFrame([costs(N, u, program) for N in TRADERS for u in (0, 1)])
+        unequal = gamma_spreads(program)
     table["C/leaping"], table["direct/C"] = table.C / table.leaping, table.direct / table.C
     table["NumPy/leaping"] = table.NumPy / table.leaping
     show("CPU seconds per unit of simulated time, at the paper's Δt", table)
+    show("With gamma spreads", [unequal])
 
     free = table[table.u == 0].set_index("N")
     show(

@@ -110,7 +110,7 @@ def compile_kernels(checkout: Path) -> None:
     """So that no timing includes it."""
     with folder(checkout) as work:
         tiny = ["--config", "t_end=1", "markets=1", "seeds=1", "--until", "simulate"]
-        work.run(*tiny, config=work.checkout / "config" / "quick.yaml")
+        work.run(*tiny, config=work.checkout / "config" / "config.yaml")
 
 
 def main() -> None:

@@ -1,23 +1,26 @@
-"""The long statistical check of the leaping engine: ``make verify``.
+"""The long statistical check of the engines: ``make verify``.
 
-Every seed and threshold is fixed here. The exit status is 1 if any check fails.
+Every seed and threshold is fixed here. The exit status is 1 if any check fails. Naming
+checks, as in ``python -m benchmarks.verify against_direct``, runs only those.
 """
 
 import math
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from dealermodel import simulate
-from dealermodel.analysis import estimate, points
+from dealermodel import run_study, simulate
+from dealermodel.analysis import estimate, points, tail_masses
 from dealermodel.config import Dealer
-from dealermodel.engine.leaping import leap_steps
+from dealermodel.theory import ManyTraders
 
 from .measure import show
 
@@ -41,6 +44,8 @@ CASES: list[dict[str, Any]] = [
     {"N": 2, "u": 1.5, "scheme": "continuous"},
     {"N": 5, "u": 0, "L": 0.5, "sigma": 2, "scheme": "continuous"},
     {"N": 12, "u": 1, "scheme": "continuous"},
+    {"N": 5, "u": 0, "spreads": (0.5, 0.75, 1, 1.5, 2.5), "dt": 5e-4},
+    {"N": 30, "u": 1, "spreads": "gamma", "trend": 2.0, "scheme": "continuous"},
 ]
 SUM_RULE_TOLERANCE = 5e-4
 #: Seeds are added until the standard error is this small. The deviation has no say in that.
@@ -72,13 +77,13 @@ PRECISION_CASES = [
 def ensemble(seeds: range, **keys: Any) -> xr.Dataset:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         runs = list(pool.map(lambda seed: simulate(seed=seed, **keys), seeds))
-    longest = max(run.sizes["trade"] for run in runs)
-    padded = [run.pad(trade=(0, longest - run.sizes["trade"])) for run in runs]
-    return xr.concat(padded, "seed", data_vars="all", coords="minimal", compat="override")
+    return xr.concat(
+        runs, "seed", data_vars="all", coords="minimal", compat="override", join="outer"
+    )
 
 
 def within_budget(case: dict[str, Any], engine: str) -> xr.Dataset:
-    keys = case | {"engine": engine, "t_init": 4 * Dealer(**case).time_scale}
+    keys = case | {"engine": engine, "t_init": 2 * Dealer(**case).relaxation_time}
     unit = Dealer(**keys | {"t_init": 0, "t_end": 1e3})
     return ensemble(range(SEEDS), t_end=1e3 * BUDGET[engine] / SEEDS / unit.cpu_seconds, **keys)
 
@@ -105,7 +110,7 @@ def measures(reference: xr.Dataset) -> Iterator[tuple[str, Callable[[xr.Dataset]
 
 
 def deviations(case: dict[str, Any]) -> dict[str, np.ndarray]:
-    """Leaping less direct, in standard errors, wherever most runs of both saw the event."""
+    """Leaping minus direct, in standard errors, wherever most runs of both saw the event."""
     slow, fast = within_budget(case, "direct"), within_budget(case, "auto")
     found = {}
     for name, measure in measures(slow):
@@ -123,11 +128,10 @@ def against_direct() -> bool:
     rows = []
     for case, each in zip(CASES, found, strict=True):
         point = Dealer(**case)
-        leap = leap_steps(point.N, point.u, point.L, point.sigma, point.step)
         worst = {name: np.abs(z).max() if z.size else math.nan for name, z in each.items()}
         rows.append(
-            point.model_dump(include={"N", "u", "L", "sigma", "scheme"})
-            | {"dt": point.step, "leap": leap}
+            point.model_dump(include={"N", "u", "L", "sigma", "scheme", "spreads"})
+            | {"dt": point.step}
             | worst
         )
     rms = math.sqrt(np.mean(everything**2))
@@ -158,6 +162,37 @@ def against_the_sum_rule() -> bool:
     return all(row["passed"] for row in rows)
 
 
+def against_the_master_equation() -> bool:
+    """Both engines and splitting, for u = 0 in the continuous scheme."""
+    rows = []
+    for N in range(3, 9):
+        solver, keys = ManyTraders(N), {"N": N, "scheme": "continuous", "seeds": SEEDS}
+        row: dict[str, Any] = {"N": N}
+        for name, more, deepest in (
+            ("leaping", {"t_end": 5e4 / N, "keep_trades": 0}, 0.6),
+            (
+                "direct",
+                {"t_init": 4, "t_end": 3e3 / N**2, "keep_trades": 0, "engine": "direct"},
+                0.55,
+            ),
+            ("splitting", {"t_end": 200, "model": "far_tail", "depth": 0.7}, solver.deepest),
+        ):
+            with tempfile.TemporaryDirectory() as results:
+                runs = run_study(results=results, progress=False, **keys, **more).squeeze()
+            masses = tail_masses(runs).sel(depth=slice(None, deepest))
+            solved = [solver.tail_mass(depth) for depth in masses.depth.values]
+            mean, error = estimate(masses)
+            row[name] = max(abs(mean.values - solved) / np.hypot(error, [x.error for x in solved]))
+            row[f"{name}, tests"] = len(solved)
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    count = table.filter(like="tests").sum().sum()
+    limit = stats.t.isf(FALSE_ALARM / (2 * count), SEEDS - 1)
+    worst = table[["N", "leaping", "direct", "splitting"]]
+    show(f"Against the master equation: the worst of {count} deviations (limit {limit:.2f})", worst)
+    return bool((worst.drop(columns="N") < limit).all(axis=None))
+
+
 def precision() -> bool:
     rows = []
     for N, u, dt in PRECISION_CASES:
@@ -181,9 +216,9 @@ def precision() -> bool:
 
 
 def main() -> None:
-    failed = [
-        check.__name__ for check in (against_direct, against_the_sum_rule, precision) if not check()
-    ]
+    checks = (against_direct, against_the_sum_rule, against_the_master_equation, precision)
+    chosen = [check for check in checks if check.__name__ in sys.argv[1:]] or checks
+    failed = [check.__name__ for check in chosen if not check()]
     print(f"\nFAILED: {', '.join(failed)}" if failed else "\nAll checks passed.")
     sys.exit(bool(failed))
 

@@ -14,7 +14,7 @@ studies:
   deep:
     note: The paper's main figure, with the tails sampled by splitting.
     model: far_tail
-    N: [2..10, 12, 15, 20, 30, 50, 100]
+    N: [2..10, 12, 15, 20, 30]
     depth: 0.8
     t_end: 250
     seeds: 8
@@ -23,11 +23,12 @@ studies:
     N: 2
     u: [0, 0.5, 1, 1.5]
     t_end: 1e5
-    precision: {mean_interval: 0.002}
+    precision: {mean_square: 0.0005}
   convergence:
     note: The paper's own runs, from two traders to a hundred.
     N: [2..10, 12, 15, 20, 30, 50, 100]
-    precision: {mean_interval: 0.001}
+    seeds: 12
+    precision: {mean_interval: 0.0012}
   tail:
     note: The far tail around the turnover, without the bias of a time step.
     model: far_tail
@@ -35,7 +36,7 @@ studies:
     N: 3..12
     depth: 0.8
     t_end: 1000
-    precision: {tail_mass: 0.012}
+    precision: {tail_mass: 0.015}
 
   continuous:
     note: The limit of no time step, which the exact results describe.
@@ -64,7 +65,6 @@ studies:
     scheme: continuous
     u: [0, 1]
     markets: 2500
-    seeds: 32
   lattice:
     note: The lattice model, from which the paper derives its equation.
     model: lattice

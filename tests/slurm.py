@@ -81,7 +81,7 @@ def private_slurm(**changes):
     need(all(shutil.which(name, path=SEARCH_PATH) for name in tools), "Slurm's daemons and munge")
     need(
         find_spec("snakemake_executor_plugin_slurm"),
-        "the slurm extra: make test EXTRAS=dev,slurm,jobqueue",
+        "the slurm extra: make test-systems EXTRAS=dev,slurm,jobqueue",
     )
     # The daemons bind to whatever address the host's name has.
     need(socket.gethostbyname(socket.gethostname()).startswith("127."), "a host name on loopback")

@@ -21,6 +21,8 @@ from .project import SUMMARY, Project, edit, free_port, wait_for
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 PROFILE = "--workflow-profile=dask"
 
+pytestmark = pytest.mark.systems
+
 
 class Cluster(Project):
     """Its processes work in a folder of their own, so they share no files with the project."""

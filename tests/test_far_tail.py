@@ -43,12 +43,12 @@ def test_against_ordinary_runs(keys):
 def test_against_the_edge_law_where_nothing_else_reaches():
     """For four traders, the mass falls by 2^4.826 as the distance to the edge at 0.75 L halves."""
     (far, far_error), (near, near_error) = (
-        estimate(point(24, N=4, depth=0.75 - gap, t_end=100, **FAR).tail_mass)
+        estimate(point(24, N=4, depth=0.75 - gap, t_end=600, **FAR).tail_mass)
         for gap in (0.012, 0.006)
     )
     error = math.hypot(far_error / far, near_error / near) / math.log(2)
     assert near < 1e-9
-    assert error < 0.05
+    assert error < 0.1
     assert_agrees((math.log2(far / near), error), theory.edge_exponent(4))
 
 

@@ -61,7 +61,8 @@ def test_the_lattice_equals_a_chain_of_labelled_traders():
     steady = np.linalg.solve(np.eye(len(books)) - flows + 1, np.ones(len(books)))
     shares = Counter()
     for book, probability in zip(books, steady, strict=True):
-        shares.update({abs(N * x - sum(book)): probability * book.count(x) / N for x in book})
+        for x in book:
+            shares[abs(N * x - sum(book))] += probability / N
     np.testing.assert_allclose(
         book_lattice.solve(N, M), [shares[k] for k in range(N * M)], atol=1e-9
     )

@@ -68,7 +68,7 @@ def test_leaping_equals_stepping(keys):
 
 
 def test_the_mean_field_order_book():
-    runs = study(N=200, spreads="gamma", t_init=15, t_end=25, seeds=16, keep_trades=0)
+    runs = study(N=200, spreads="gamma", t_init=15, t_end=100, seeds=24, keep_trades=0)
     rows = check({"s": runs}).set_index("claim")
     assert rows.verdict.filter(like="mean-field").tolist() == ["agrees"]
     assert (runs.ask_profile.sum("quote") * runs.quote.diff("quote")[0]).values == pytest.approx(1)

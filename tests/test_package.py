@@ -7,6 +7,8 @@ import sys
 import venv
 import zipfile
 
+import pytest
+
 import dealermodel
 
 from .project import ROOT
@@ -28,6 +30,7 @@ def test_init_overwrites_nothing(project):
     assert "cannot read the config" in project.command("run", "absent.yaml", ok=False)
 
 
+@pytest.mark.systems
 def test_the_wheel_in_a_path_with_spaces(tmp_path):
     def call(*command, **options):
         answer = subprocess.run(command, capture_output=True, text=True, **options)

@@ -64,7 +64,7 @@ def test_each_point_is_reduced_with_its_own_seeds():
             "t_end": 50,
             "precision": {"mean_interval": 0.04},
         },
-        {"model": "transient", "markets": 20, "times": [0.1, 0.2], "precision": {"mean_r": 0.05}},
+        {"model": "transient", "markets": 20, "times": [0.1, 0.2], "precision": {"mean_r": 0.03}},
         {"N": 3, "t_end": 50, "precision": {"centre_diffusion": 0.05, "corrected_tail_mass": 0.05}},
     ],
     ids=lambda keys: keys.get("model", "dealer"),

@@ -11,6 +11,8 @@ from dealermodel import run_study, simulate
 from .project import ROOT, SUMMARY, Project, free_port, need, wait_for
 from .slurm import private_slurm
 
+pytestmark = pytest.mark.systems
+
 
 @pytest.fixture
 def slurm(project):

@@ -8,6 +8,7 @@ import subprocess
 from urllib.parse import unquote
 
 import pandas as pd
+import pytest
 import xarray as xr
 
 from dealermodel import simulate
@@ -36,9 +37,16 @@ def test_from_a_config_to_the_report(project):
     assert all(path.with_suffix(".pdf").exists() for path in pictures)
 
     page = (project.results / "report.html").read_text()
-    assert page.index('id="claims"') < page.index("<figure>")
+    assert page.index("<figure") < page.index('id="claims"')
     assert page.count('src="data:image/png') == len(pictures) == 10
-    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert not re.search(r'src="(?!data:)', page)
+    links = re.findall(r'href="((?!data:|#)[^"]*)"', page)
+    assert all((project.results / link).exists() for link in links)
+    assert sum(link.endswith(".pdf") for link in links) == len(pictures)
+    assert (
+        page.count('<details class="claim">')
+        == pd.read_csv(project.results / "claims.csv").claim.nunique()
+    )
     assert "<script>" not in page
     assert "<td>007</td>" in page
 
@@ -52,6 +60,7 @@ def test_from_a_config_to_the_report(project):
     assert project.scheduled() == {"figures", "page"}
 
 
+@pytest.mark.systems
 def test_the_report_in_a_browser(project):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     need(browser, "Chromium")
@@ -77,8 +86,20 @@ def test_the_report_in_a_browser(project):
     assert set(seen["widths"]) == {1440}
 
 
-def test_lint_asks_only_for_conda_or_containers(project):
-    project.configure(N=2)
-    project.run("--lint", ok=False)
-    lints = set(re.findall(r"^ +\* (.*):$", project.output, re.M))
-    assert lints == {"Specify a conda environment or container for each rule."}
+def test_the_command_ends_with_what_was_found_and_where(project):
+    project.configure(model="lattice", n_b=[2, 4])
+    lines = project.command("run", project.config).splitlines()
+    assert len(lines) < 22
+    assert any(line.startswith("Of the paper's claims, these runs test 1") for line in lines)
+    assert lines[-5:] == [
+        "  results/s/figures/lattice.png",
+        "  results/s/figures/against-n_b.png",
+        "",
+        "The report:",
+        "  results/report.html",
+    ]
+    assert "Job stats" in next(project.folder.glob(".snakemake/log/*")).read_text()
+    assert "Nothing to be done" in project.command("run", project.config, "--verbose")
+    assert "No rule to produce absent.csv" in project.command(
+        "run", project.config, "absent.csv", ok=False
+    )

@@ -14,6 +14,7 @@ sweep = Invocation(workflow, config)
 FILES = "--input {input:q} --output {output:q} --threads {threads} --log {log:q}"
 COMPUTE = f"exec {JOB_COMMAND} compute {FILES}"
 DERIVE = f"exec {JOB_COMMAND} derive {FILES}"
+ENVIRONMENT = "../envs/dealermodel.yaml"
 
 
 wildcard_constraints:

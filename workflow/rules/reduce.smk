@@ -13,6 +13,8 @@ rule store:
     retries: 0
     localrule: True
     threads: threads_to_reduce
+    conda:
+        ENVIRONMENT
     message:
         "Storing the runs of {wildcards.study}"
     shell:
@@ -33,6 +35,8 @@ rule summary:
         "results/logs/summary/{study}.log",
     retries: 0
     localrule: True
+    conda:
+        ENVIRONMENT
     message:
         "Summarising {wildcards.study}"
     shell:
@@ -56,6 +60,8 @@ rule turnover:
     priority: 1
     retries: 0
     localrule: True
+    conda:
+        ENVIRONMENT
     message:
         "Finding the turnover of {wildcards.study}"
     shell:
@@ -77,6 +83,8 @@ rule extrapolation:
         "results/logs/extrapolation/{study}.log",
     retries: 0
     localrule: True
+    conda:
+        ENVIRONMENT
     message:
         "Extrapolating {wildcards.study} to dt = 0"
     shell:
@@ -103,6 +111,8 @@ rule figures:
     localrule: True
     params:
         caption=lambda wildcards: CAPTIONS[wildcards.figure.split("-")[0]],
+    conda:
+        ENVIRONMENT
     message:
         "Drawing {wildcards.study}/{wildcards.figure}"
     shell:

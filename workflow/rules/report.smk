@@ -9,6 +9,8 @@ rule claims:
     priority: 2
     retries: 0
     localrule: True
+    conda:
+        ENVIRONMENT
     message:
         "Checking the claims"
     shell:
@@ -25,6 +27,8 @@ rule page:
         "results/logs/report.log",
     retries: 0
     localrule: True
+    conda:
+        ENVIRONMENT
     message:
         "Writing the report"
     shell:

@@ -15,6 +15,8 @@ rule simulate:
     resources:
         mem_mb=job_megabytes,
         runtime=job_minutes,
+    conda:
+        ENVIRONMENT
     message:
         "Simulating {wildcards.job}"
     shell:
@@ -35,6 +37,8 @@ rule refine:
     resources:
         mem_mb=job_megabytes,
         runtime=job_minutes,
+    conda:
+        ENVIRONMENT
     message:
         "Adding seeds to {wildcards.job}"
     shell:
@@ -51,6 +55,8 @@ rule simulate_on_cluster:
         "results/logs/simulate/{job}.log",
     retries: 0
     localrule: True
+    conda:
+        ENVIRONMENT
     message:
         "Simulating on the Dask cluster"
     shell:

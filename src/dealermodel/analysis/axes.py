@@ -32,7 +32,7 @@ def setting(runs: xr.Dataset, key: str) -> xr.Variable:
 
 def seed_counts(runs: xr.Dataset | xr.DataArray) -> xr.DataArray:
     if "exists" in runs.coords:
-        return runs.coords["exists"].sum("seed")
+        return runs.coords["exists"].sum("seed").drop_attrs(deep=False)
     return xr.DataArray(runs.sizes["seed"])
 
 

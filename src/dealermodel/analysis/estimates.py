@@ -131,6 +131,9 @@ def summarise(runs: xr.Dataset) -> xr.Dataset:
         )
     if runs.model == "far_tail":
         remarks["the depth is out of reach: no run got there"] = summary.tail_mass.isnull()
+        remarks["one run holds most of the mass, so its error is unreliable: raise t_end"] = (
+            runs.tail_mass.max("seed") > runs.tail_mass.sum("seed") / 2
+        ) & (summary.seeds >= FEWEST_TO_STOP)
         remarks["the depth is past the edge at (1 − 1/N) L"] = summary.tail_mass == 0
     if targets := runs.attrs.get("precision"):
         ratios = [

@@ -6,12 +6,13 @@ from itertools import groupby
 
 import xarray as xr
 
+from ..analysis.tails import Peak, find_peaks
 from .verdicts import Outcome, PeaksAt
 
 
 @dataclass(frozen=True)
 class PeaksAtSomeDepth:
-    """It agrees if it does at some depth. `where` then says what was found at each."""
+    """It agrees if it does at some depth. `where` gives the turnover at each depth."""
 
     where: str
     claimed: int
@@ -22,29 +23,30 @@ class PeaksAtSomeDepth:
         return self.samples.sizes["N"] * self.samples.sizes["depth"]
 
     def outcome(self, level: float) -> Outcome:
-        outcomes = {
-            depth: PeaksAt("", [self.claimed], self.samples.sel(depth=depth)).outcome(level)
-            for depth in self.samples.depth.values
-            if self.samples.sel(depth=depth).notnull().any()
-        }
-        found = {depth: self._in_words(outcome) for depth, outcome in outcomes.items()}
-        spans = [(words, list(depths)) for words, depths in groupby(found, found.__getitem__)]
-        where = self.where + "; ".join(f"{words} at {_span(depths)} L" for words, depths in spans)
-        if agreeing := [outcome for outcome in outcomes.values() if outcome.verdict == "agrees"]:
-            best = min(agreeing, key=lambda x: (abs(x.measured - self.claimed), x.stderr))
-            return best._replace(where=where)
-        # Without any depth at which it may lie, N* has jumped past the claimed value.
-        nowhere = set(found.values()) == {"N* is smaller", "N* is larger"}
-        unknown = (math.nan,) * 3
-        return Outcome(where, self.claimed, *unknown, "differs" if nowhere else "unresolved")
+        samples = self.samples.dropna("depth", how="all")
+        depths = samples.depth.values.tolist()
+        found = dict(zip(depths, map(self._in_words, find_peaks(samples)), strict=True))
+        spans = (f"{words} at {_span(list(at))} L" for words, at in groupby(found, found.get))
+        where = self.where + "; ".join(spans)
 
-    def _in_words(self, outcome: Outcome) -> str:
-        if outcome.verdict == "differs":
-            return "N* is smaller" if outcome.measured < self.claimed else "N* is larger"
-        if outcome.verdict == "unresolved":
+        outcomes = [
+            PeaksAt(where, [self.claimed], samples.sel(depth=x)).outcome(level) for x in depths
+        ]
+        if agreeing := [outcome for outcome in outcomes if outcome.verdict == "agrees"]:
+            return min(agreeing, key=lambda x: (abs(x.measured - self.claimed), x.stderr))
+        # If it is ruled out at every depth, from both sides, N* has jumped past the claimed value.
+        sides = {x.measured > self.claimed if x.verdict == "differs" else None for x in outcomes}
+        verdict = "differs" if sides == {True, False} else "unresolved"
+        return Outcome(where, self.claimed, math.nan, math.nan, math.nan, verdict)
+
+    def _in_words(self, peak: Peak) -> str:
+        if peak.status != "resolved":
             return "unresolved"
-        is_alone = outcome.measured == self.claimed and outcome.margin == 0
-        return f"N* = {self.claimed}" if is_alone else f"N* may be {self.claimed}"
+        if peak.low == peak.high == self.claimed:
+            return f"N* = {self.claimed}"
+        if peak.low <= self.claimed <= peak.high:
+            return f"N* may be {self.claimed}"
+        return "N* is smaller" if peak.high < self.claimed else "N* is larger"
 
 
 def _span(depths: list[float]) -> str:

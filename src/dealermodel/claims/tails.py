@@ -23,7 +23,9 @@ from .verdicts import Claim, Equals, Measured, Never, PeaksAt, across_seeds, dif
 Part = tuple[str, str, xr.Dataset]
 
 #: An ordinary run is held to a mass only if it expects to sample that tail this many times.
-FEWEST_SAMPLES = 200
+FEWEST_SAMPLES = 1000
+#: The masses span many decades, so a test of one need only be able to see an error of this share.
+MASS_RESOLUTION = 0.1
 #: In units of L: runs bear on the edge only if they have come this near to it.
 NEAR_THE_EDGE = 0.075
 
@@ -93,7 +95,9 @@ def _support(point: xr.Dataset) -> Iterator[Never]:
     edges = points.bin_edges(point)
     outside = edges[edges >= _edge(point) * point.L * (1 - 1e-9)][0]
     near, beyond = points.mass_beyond(point, [outside - NEAR_THE_EDGE * point.L, outside]).T
-    if near.any():
+    if (point.model == "far_tail" and near.any()) or near.mean() * _samples_per_mass(
+        point
+    ) > FEWEST_SAMPLES:
         yield Never(f"{label(point)}: P(|r| > {outside:.4g})", across_seeds(beyond))
 
 
@@ -102,9 +106,15 @@ def _solved(point: xr.Dataset, masses: xr.DataArray, solved: list[Solved]) -> It
         is_sampled = point.model == "far_tail" or mass * _samples_per_mass(point) > FEWEST_SAMPLES
         if point.N > 2 and mass > 0 and is_sampled and depth <= point.attrs.get("depth", 1):
             bound = mass.error + mass * (allowance(point) + _near_edge(point, depth))
-            if bound < mass / 40:  # or it could not agree, however long the runs
+            if bound < MASS_RESOLUTION * mass / 4:  # or it could not agree, however long the runs
                 measured = across_seeds(masses.isel(depth=place))
-                yield Equals(f"{label(point)}: beyond {depth:g} L", mass, measured, bound)
+                yield Equals(
+                    f"{label(point)}: beyond {depth:g} L",
+                    mass,
+                    measured,
+                    bound,
+                    MASS_RESOLUTION * mass,
+                )
 
 
 def _edge_law(point: xr.Dataset, masses: xr.DataArray) -> Iterator[Equals]:
@@ -153,7 +163,11 @@ def compare_studies(parts: Sequence[Part]) -> Iterator[tuple[str, str, Claim]]:
             yield name if name == other else f"{name}, {other}", place, claim
     for (name, place, runs), (other, _, far) in product(ordinary, free):
         has_paper_length = math.isclose(runs.t_end, PAPER_LENGTH * points.time_scale(runs))
-        if far.model == "far_tail" and has_paper_length and runs.engine == "auto":
+        if (
+            far.model == "far_tail"
+            and has_paper_length
+            and runs.engine == runs.attrs["dt"] == "auto"
+        ):
             text = "One run of the paper's length sees the tail only until it expects no sample"
             yield f"{name}, {other}", place, Claim(text, "derived", list(_reach(runs, far)))
 
@@ -190,4 +204,4 @@ def _reach(runs: xr.Dataset, far: xr.Dataset) -> Iterator[Equals]:
             furthest = abs(point.r).where(point.profile > 0).max("r") / point.L
             predicted, width = reach * spread(point) / point.L, 3 / min(point.bins, other.bins)
             where = f"{label(point)}: the furthest |r|/L"
-            yield Equals(where, predicted, across_seeds(furthest), width, resolution=0.025)
+            yield Equals(where, predicted, across_seeds(furthest), width)

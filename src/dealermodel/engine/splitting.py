@@ -16,8 +16,12 @@ from .limits import LONGEST_LEAP
 from .normals import uniform
 from .rules import new_step
 from .tally import bin_of
-from .thresholds import BELOW_ALL, Levels, choose_levels
+from .thresholds import BELOW_ALL, PILOT_LOOKS, Levels, choose_levels
 from .walk import Walk, copy, leap, new_walk, promise
+
+#: Thresholds that are too close would make the copies multiply without end. So no level gets more
+#: than this many times its intended share of the looks.
+ALLOWANCE = 8
 
 
 class Waiting(NamedTuple):
@@ -27,6 +31,8 @@ class Waiting(NamedTuple):
     clock: Integers
     born: Integers  # the level of its own birth
     copies: Integers  # how many are still to be followed
+    weight: Floats  # what it and each of them count for
+    looks_left: Integers  # when these are used up, books enter the level without being copied
 
 
 class Sums(NamedTuple):
@@ -46,14 +52,17 @@ def _count(sums: Sums, r: Floats, L: float, weight: float) -> None:
 
 
 @inline
-def _moves_on(walk: Walk, levels: Levels, sums: Sums, r: Floats, now: Record, end: int) -> bool:
+def _moves_on(
+    walk: Walk, levels: Levels, waiting: Waiting, sums: Sums, r: Floats, now: Record, end: int
+) -> bool:
     """Leap and count. False if the book has ended, by falling below its birth or with the run."""
     most = levels.steps[now.level]
     steps = leap(walk, r, most)
     now.clock += steps
+    waiting.looks_left[now.level] -= 1
     if now.clock > 0:  # the warm-up is neither counted nor split
         if now.clock <= end:
-            _count(sums, r, walk.frame.wall[0], levels.weight[now.level] * (most - steps + 1))
+            _count(sums, r, walk.frame.wall[0], waiting.weight[now.level] * (most - steps + 1))
         now.promise = promise(walk, r)
         while now.promise <= levels.threshold[now.level]:
             now.level -= 1
@@ -66,8 +75,11 @@ def _split(walk: Walk, levels: Levels, waiting: Waiting, r: Floats, now: Record)
     now.level += 1
     copy(r, waiting.book[now.level])
     waiting.clock[now.level], waiting.born[now.level] = now.clock, now.born
-    # Rounded at random, so that with the book itself they are `levels.copies` on average
-    waiting.copies[now.level] = int(levels.copies[now.level] - uniform(walk.stream))
+    # The number may depend on anything that is past, so long as the weight is shared out by it.
+    books = levels.copies[now.level] if waiting.looks_left[now.level] > 0 else 1.0
+    waiting.weight[now.level] = waiting.weight[now.level - 1] / books
+    # Rounded at random, so that with the book itself they are `books` on average
+    waiting.copies[now.level] = int(books - uniform(walk.stream))
     now.born = now.level
 
 
@@ -97,7 +109,7 @@ def advance(
     for _ in range(looks):
         if now.promise > levels.threshold[now.level + 1]:
             _split(walk, levels, waiting, r, now)
-        elif _moves_on(walk, levels, sums, r, now, end):
+        elif _moves_on(walk, levels, waiting, sums, r, now, end):
             continue
         elif now.born == 0:  # the original book, which ends only with the run
             now.finished = 1
@@ -128,7 +140,10 @@ def run(
     levels = choose_levels(pilot, np.zeros(N), aim * L, step.kick, checkpoint)
 
     count, r = len(levels.steps), np.zeros(N)
-    waiting = Waiting(np.zeros((count, N)), *np.zeros((3, count), np.int64))
+    allowed = np.full(count, ALLOWANCE * (2 * steps // longest + PILOT_LOOKS))
+    waiting = Waiting(
+        np.zeros((count, N)), *np.zeros((3, count), np.int64), np.ones(count), allowed
+    )
     sums = Sums(depth * L, np.zeros(bins + 2), record(beyond=0.0))
     now = record(clock=-warm_up, promise=BELOW_ALL, level=0, born=0, finished=0)
     state = walk.stream, waiting, sums, r, now

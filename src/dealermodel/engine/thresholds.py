@@ -29,7 +29,6 @@ class Levels(NamedTuple):
     threshold: Floats  # with one more at the end, which no book passes
     steps: Integers  # the longest leap
     copies: Floats  # how many books one becomes when it enters from below, on average
-    weight: Floats  # what each of them counts for
 
 
 @kernel
@@ -93,6 +92,4 @@ def choose_levels(
         steps.append(min(max(int(2 * (STRIDE * spacing * L / kick) ** 2), 1), steps[-1]))
     # Each level gets about as many looks as the one below.
     copies = np.array([1.0, *(max(FALL * b / a, 1.0) for a, b in pairwise(steps))])
-    return Levels(
-        np.array([*thresholds, -BELOW_ALL]), np.array(steps), copies, 1 / np.cumprod(copies)
-    )
+    return Levels(np.array([*thresholds, -BELOW_ALL]), np.array(steps), copies)

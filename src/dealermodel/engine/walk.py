@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, greater, inline
+from .jit import Floats, greater, inline, lesser
 from .leaping import new_frame, transact
 from .normals import Stream, new_stream, uniform
 from .pair import Frame
@@ -15,6 +15,8 @@ from .tree import Tree, new_tree, plant
 
 #: A step number in the warm-up, at which a tally records no transaction
 _UNRECORDED = -(2**62)
+#: The shares of `promise`. They were tuned for the least variance per CPU second, at N = 9 to 100.
+BUNCHING, ROOM = 0.6, 0.3
 
 
 class Walk(NamedTuple):
@@ -31,7 +33,7 @@ def new_walk(seed: np.random.SeedSequence, N: int, step: Step, longest: int, aim
     """`aim` is the depth to be reached, in units of L."""
     nearness = (aim - 0.5) / (0.5 - 1 / N) if N > 2 else 0.0  # 0 at L/2, and 1 at the edge
     frame, unused = new_frame(step, longest), new_tally(N, step.L, 1.0, 1.0, 0, 1, 0)
-    return Walk(new_tree(N, longest), frame, new_stream(seed, N), unused, 0.8 * nearness**3)
+    return Walk(new_tree(N, longest), frame, new_stream(seed, N), unused, BUNCHING * nearness**3)
 
 
 @inline
@@ -53,17 +55,19 @@ def leap(walk: Walk, r: Floats, most: int) -> int:
 def promise(walk: Walk, r: Floats) -> float:
     """How near a book is to the edge, where one trader is L above all the others; 0 is there.
 
-    The leader's own distance to the edge matters most. But to get close, the others must also
-    bunch up, so the distance of the whole book is mixed in. Any measure would give the right mass:
-    a better one only gives it sooner.
+    The leader's own distance to the edge matters most. But to get close the others must also bunch
+    up, and the leader needs room to rise before it transacts. Any measure would give the right
+    mass: a better one only gives it sooner.
     """
     L, edge = walk.frame.wall[0], 1 - 1 / len(r)
-    lead = squares = 0.0
+    high = low = squares = 0.0
     for i in range(len(r)):
-        lead = greater(lead, abs(r[i]) / L)
-        squares += (r[i] / L) ** 2
-    whole = math.sqrt(greater(squares - 2 * lead + edge, 0.0) * edge)
-    return -((1 - walk.bunching) * (edge - lead) + walk.bunching * whole)
+        high, low = greater(high, r[i]), lesser(low, r[i])
+        squares += r[i] * r[i]
+    lead = greater(high, -low) / L
+    whole = math.sqrt(greater(squares / L**2 - 2 * lead + edge, 0.0) * edge)  # the book's distance
+    distance = (1 - walk.bunching) * (edge - lead) + walk.bunching * whole
+    return ROOM * lesser(1 - (high - low) / L, edge - lead) - distance
 
 
 @inline

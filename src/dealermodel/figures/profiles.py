@@ -30,7 +30,9 @@ def against_N(runs: xr.Dataset) -> Figure:
     edges = points.bin_edges(runs)[:: max(1, round(runs.bins / 300))]
     edges = edges[(edges >= 0) & (edges <= deepest)]
     tails = {N: _tail(own_seeds(runs.sel(N=N)), edges) for _, group in groups for N in group}
-    seen = xr.concat([mean for mean, _ in tails.values()], "N")
+    seen = xr.DataArray(
+        [mean.values for mean, _ in tails.values()], {"x": (edges[1:] + edges[:-1]) / 2}, ("N", "x")
+    )
     far = 1.01 * np.nanmax([seen.x.where(seen > 0).max(), 0.52 * L])
     near = (
         max(0.49 * L - 0.3 * (far - 0.5 * L), 0)

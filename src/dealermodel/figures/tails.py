@@ -60,6 +60,7 @@ def _against_N(ax: Axes, masses: xr.DataArray, solved: dict[int, list[Solved]]) 
         if (largest := means.isel(depth=place).max().item()) > 0:
             name = f"{masses.depth[place].item():.3g}"
             style.samples(ax, masses.N, masses.isel(depth=place) / largest, label=name, **look)
+            ax.plot(masses.N, means.isel(depth=place) / largest, ":", color=look["color"], lw=0.6)
             line = [each[place] / largest for each in solved.values()]
             ax.plot(list(solved), line, color=look["color"], lw=0.7)
     style.count_axis(ax, masses.N)

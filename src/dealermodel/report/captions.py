@@ -17,9 +17,9 @@ CAPTIONS = {
     "turnover": (
         "(a) The probability that a trader is further than x from the centre of mass. Triangles "
         "mark the edge (1 − 1/N) L, which no trader can pass. (b) The same against N, as a share "
-        "of each depth's largest. Lines in both are the solved master equation. (c) The N at which "
-        "the mass is largest, with a bootstrap interval over seeds. A peak at the end of the grid, "
-        "or lost in the noise, is unresolved."
+        "of each depth's largest. Solid lines in both are the solved master equation. (c) The N at "
+        "which the mass is largest, with a bootstrap interval over seeds. A peak at the end of the "
+        "grid, or lost in the noise, is unresolved."
     ),
     "potential": (
         "Profiles in the potential u²|r|^p/p, beside the tent, which is the profile without "
@@ -80,7 +80,7 @@ CAPTIONS = {
     "time_step": (
         "The error that the time step causes. Each estimate is shown relative to its own "
         "extrapolation to Δt = 0, whose standard error is the bar on the open marker. Dashed lines "
-        "are the fits, and solid ones the theory."
+        "are the fits. Solid lines are the theory, which has the bias to first order in √Δt."
     ),
     "against": (
         "Each estimate of the summary against one key, for a few values of the others. Lines are "

@@ -16,6 +16,8 @@ from .captions import CAPTIONS, kind_of
 
 Row = dict[str, Any]
 
+#: Of two studies with this many values of N, the one whose tails go deeper leads the report.
+MANY_N = 8
 #: The kinds of figure that say most about a study, best first
 _LEADING = ("profiles", "potential", "order_book", "trend", "time_step", "map", "turnover")
 
@@ -78,7 +80,8 @@ class Findings:
             study, kind = self.studies[path.parents[1].name], kind_of(path.stem)
             many_N, harmonic = len(study.grid.get("N", ())), study.settings.get("exponent") == 2
             if kind == "profiles":
-                return (0 if many_N > 1 else len(_LEADING)), -many_N, study.model != "far_tail"
+                rank = 0 if many_N > 1 else len(_LEADING)
+                return rank, -min(many_N, MANY_N), study.model != "far_tail", -many_N
             return (_LEADING.index(kind) if kind in _LEADING else len(_LEADING) + 1), not harmonic
 
         best: dict[str, Path] = {}
@@ -112,13 +115,14 @@ class Findings:
     def _on_claims(self) -> Iterator[str]:
         parts = []
         for source, whose in (("paper", "the paper's claims"), ("derived", "our own derivations")):
-            if counts := Counter(x.verdict for x in self.claims if x.source == source):
-                parts.append(
-                    f"These runs test {counts.total()} of {whose}, and confirm {counts['agrees']}, "
-                    f"contradict {counts['differs']} and leave {counts['unresolved']} unresolved."
-                )
-        if differing := [f"“{x.claim}”" for x in self.claims if x.verdict == "differs"]:
-            parts.append(f"They contradict: {'; '.join(differing)}.")
+            if tested := [x for x in self.claims if x.source == source]:
+                counts = Counter(x.verdict for x in tested)
+                text = f"Of {whose}, these runs test {len(tested)} and confirm {counts['agrees']}."
+                if counts["unresolved"]:
+                    text += f" They are too few or too short to decide {counts['unresolved']}."
+                if differing := [f"“{x.claim}”" for x in tested if x.verdict == "differs"]:
+                    text += f" They contradict {' and '.join(differing)}."
+                parts.append(text)
         yield " ".join(parts) or "No claim applies to these runs."
 
     def _on_turnover(self) -> Iterator[str]:
@@ -130,8 +134,8 @@ class Findings:
                 steps.append(f"{N:g} at {f'{first} to {rest[-1]}' if rest else first} L")
             yield (
                 "As traders are added, the order book's tail widens and then narrows. The N with "
-                "the widest tail, by the distance from the centre at which the tail is measured, "
-                f"is {', '.join(steps)} (study {', '.join(filter(None, [study, place]))})."
+                "the widest tail depends on the distance from the centre at which the tail is "
+                f"measured: it is {', '.join(steps)} (study {', '.join(filter(None, [study, place]))})."
             )
 
     def _on_harmonic(self) -> Iterator[str]:

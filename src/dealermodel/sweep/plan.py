@@ -45,7 +45,7 @@ class Survey:
         total = 0.0
         for place in self.unsettled if places is None else places:
             now = self.standings[place]
-            likely = now.needed if now.judged else 0
+            likely = now.needed if now.judged else 2 * len(now.batch.seeds)  # a guess
             seeds = self.study.max_seeds if at_most else min(likely, self.study.max_seeds)
             total += max(seeds - len(now.batch.seeds), 0) * now.batch.seconds_each
         return total

@@ -101,7 +101,9 @@ class ManyTraders:
             return np.maximum(2 - 4 * depth, 0) / self.L, 0 * depth
         x = np.minimum(depth, self.deepest)
         value, error = self._limit(lambda curve: curve(x) + np.log(-curve(x, 1) / (2 * self.L)))
-        density = np.select([depth <= self.deepest, depth >= self.edge], [np.exp(value), 0], np.nan)
+        density = np.select(
+            [depth <= self.deepest, depth > self.edge - 1e-12], [np.exp(value), 0], np.nan
+        )
         return density[()], (density * error)[()]
 
     def mean_square(self) -> Solved:

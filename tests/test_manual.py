@@ -1,0 +1,115 @@
+"""The manual's code runs, and its lists are complete."""
+
+import re
+import subprocess
+import sys
+import textwrap
+import tomllib
+
+import jsonschema
+import pandas as pd
+import pytest
+import yaml
+
+import dealermodel
+from dealermodel.analysis import summarise
+from dealermodel.analysis.tails import Peak
+from dealermodel.claims.verdicts import judge
+from dealermodel.config.schema import as_text, schema
+from dealermodel.models import MODELS
+
+from .project import ROOT, edit
+from .samples import study
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text()
+    return [textwrap.dedent(x) for x in re.findall(rf"```{language}\n(.*?) *```", text, re.S)]
+
+
+def python(project, code):
+    command = [sys.executable, "-c", code]
+    answer = subprocess.run(
+        command, cwd=project.folder, env=project.env, capture_output=True, text=True
+    )
+    assert answer.returncode == 0, answer.stderr
+    return answer.stdout
+
+
+def test_the_tutorial(project):
+    (config,), (plot, quantity) = blocks("tutorial.md", "yaml"), blocks("tutorial.md", "python")
+    project.config.write_text(config)
+    project.command("run", project.config, "results/mine/summary.csv")
+    cached = project.cache()
+    project.env["MPLBACKEND"] = "agg"
+    python(project, plot)
+    assert (project.folder / "profiles.png").exists()
+    assert project.cache() == cached
+
+    project.write("kurtosis.py", quantity)
+    project.write("Snakefile", *blocks("tutorial.md", "snakemake"))
+    edit(project.config, "5, 20", "5, 10, 20")
+    project.finish(project.spawn("snakemake", "--cores=all"))
+    assert len(project.written_since(cached)) == 8
+    table = pd.read_csv(project.results / "mine/kurtosis.csv", index_col="N")
+    assert abs(table["kurtosis"][2] - 2.4) < 4 * table.kurtosis_se[2] + 0.01
+
+
+def test_the_python_examples_beside_the_papers_results(capsys):
+    exec(*blocks("paper.md", "python"), {})
+    assert "wall_current" in capsys.readouterr().out
+
+
+@pytest.mark.systems
+def test_the_recipes_for_an_observable_and_a_model(project):
+    package = project.own_package()
+    for change in "".join(blocks("extending.md", "diff")).split("--- ")[1:]:
+        name, *lines = change.splitlines()
+        old, new = ("\n".join(x[1:] for x in lines if x[0] == sign) for sign in "-+")
+        edit(package / name, old, new)
+    for name, code in zip(("engine", "models"), blocks("extending.md", "python"), strict=True):
+        (package / name / "idle.py").write_text(code)
+    studies = {
+        "s": {"N": 2, "scheme": "continuous", "t_end": 500, "precision": {"mean_fourth": 0.01}},
+        "idle": {"model": "idle", "u": [1, 2], "t_end": 500, "seeds": 16},
+    }
+    project.configure(studies)
+    project.run()
+    ours, idle = project.summary(), project.summary("idle")
+    assert abs(ours.mean_fourth[0] - 1 / 15) < 4 * ours.mean_fourth_se[0]
+    assert (abs(idle.mean_square - 1 / (4 * idle.u**2)) < 4 * idle.mean_square_se).all()
+    assert (project.results / "idle/figures/against-u.png").exists()
+
+
+def test_every_column_is_described():
+    described = set(re.findall(r"`(\w+)`", (ROOT / "docs/tables.md").read_text()))
+    summary = summarise(study(N=2, t_end=5, precision={"mean_square": 1}))
+    columns = {name for model in MODELS.values() for name in model.columns(model.recorded)}
+    columns |= {*summary.data_vars, *Peak._fields, *judge([]).columns, "depth", "mass"}
+    assert {name.removesuffix("_se") for name in columns} <= described
+
+
+def test_every_public_function_is_in_the_reference():
+    page = (ROOT / "docs/reference.md").read_text()
+    assert all(f"dealermodel.{name}" in page for name in dealermodel.__all__ if "Error" not in name)
+    for module in (dealermodel.theory, dealermodel.analysis):
+        assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+
+
+def test_the_schema_is_current_and_takes_our_configs():
+    assert (ROOT / "workflow/schemas/config.schema.yaml").read_text() == as_text(), (
+        "run make schema"
+    )
+    for path in (ROOT / "config").glob("*.yaml"):
+        jsonschema.validate(yaml.safe_load(path.read_text()), schema())
+    for mistake in ({"N": 1}, {"sigm": 1}, {"scheme": "exact"}, {"precision": {"tail": 0.1}}):
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate({"studies": {"s": mistake}}, schema())
+
+
+def test_the_metadata_agree():
+    requirements = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    environment = yaml.safe_load((ROOT / "workflow/envs/dealermodel.yaml").read_text())
+    assert environment["dependencies"][-1]["pip"] == requirements
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == dealermodel.__version__
+    assert f"## {dealermodel.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()

@@ -1,0 +1,27 @@
+# What the package needs, as in pyproject.toml. See docs/composing.md.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - "dask[array,distributed]>=2026.11,<2027.7"
+      - "fsspec>=2025.1"
+      - "jinja2>=3.1"
+      - "loky>=3.5"
+      - "matplotlib>=3.10"
+      - "netcdf4>=1.7.2"
+      - "numba>=0.68,<0.70"
+      - "numcodecs>=0.15"
+      - "numpy>=2.2"
+      - "pandas>=2.3"
+      - "platformdirs>=4"
+      - "psutil>=6"
+      - "pydantic>=2.11"
+      - "pyyaml>=6.0.1"
+      - "rich>=14"
+      - "scipy>=1.15"
+      - "snakemake[reports]>=9.27,<10"
+      - "xarray>=2026.9"
+      - "zarr>=3.1,<4"
