@@ -28,16 +28,19 @@ def numpy_seconds(point: Dealer, seeds: int) -> float:
     return (time.process_time() - began) / seeds
 
 
-def compile_c(source: Path, folder: Path) -> Path | None:
+def compile_c(source: Path, folder: Path, *flags: str) -> Path | None:
     if not shutil.which("cc"):
         return None
     subprocess.run(
-        ["cc", "-O3", "-march=native", source, "-o", folder / "plain", "-lm"], check=True
+        ["cc", "-O3", "-march=native", *flags, source, "-o", folder / "plain", "-lm"], check=True
     )
     return folder / "plain"
 
 
 def c_seconds(program: Path, point: Dealer) -> float:
     arguments = (point.N, point.u, point.t_end, 1, point.L, point.sigma, point.step, point.t_init)
-    output = subprocess.run([program, *map(str, arguments)], capture_output=True, check=True).stdout
-    return float(json.loads(output)["seconds"])
+    spreads = " ".join(map(str, point.each_spread)).encode()
+    answer = subprocess.run(
+        [program, *map(str, arguments)], input=spreads, capture_output=True, check=True
+    )
+    return float(json.loads(answer.stdout)["seconds"])

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -89,22 +90,23 @@ def time_to_one_percent(N: int, cost: pd.Series) -> dict[str, object]:
     return row
 
 
-def gamma_spreads(program: Path | None) -> dict[str, object]:
-    """The C program has equal spreads and records no quotes, so it does less work in each step."""
+def gamma_spreads(folder: Path, dt: Any) -> dict[str, object]:
+    """The C program does less than the engine, since it records neither quotes nor prices."""
+    program = baselines.compile_c(Path(__file__).with_name("plain.c"), folder, "-DSPREADS")
     leaping, stepping = (
-        Dealer(N=100, spreads="gamma", t_init=0, t_end=1000),
-        Dealer(N=100, t_init=0, t_end=15),
+        Dealer(N=100, spreads="gamma", dt=dt, t_init=0, t_end=t) for t in (500, 10)
     )
-    assert leaping.step == stepping.step
     rounds = [
-        (
-            engine_seconds(leaping) / leaping.t_end,
-            baselines.c_seconds(program, stepping) / stepping.t_end if program else math.nan,
-        )
+        (engine_seconds(leaping), baselines.c_seconds(program, stepping) if program else math.nan)
         for _ in range(REPEATS)
     ]
-    ours, plain = np.min(rounds, axis=0)
-    return {"N": 100, "µs per unit of time": 1e6 * ours, "times as fast as C": plain / ours}
+    ours, plain = np.min(rounds, axis=0) / (leaping.t_end, stepping.t_end)
+    return {
+        "N": 100,
+        "dt": leaping.step,
+        "µs per unit of time": 1e6 * ours,
+        "times as fast as C": plain / ours,
+    }
 
 
 def peak_memory(engine: str, t_end: float) -> dict[str, object]:
@@ -146,11 +148,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, one_core():
         program = baselines.compile_c(source, Path(folder))
         table = pd.DataFrame([costs(N, u, program) for N in TRADERS for u in (0, 1)])
-        unequal = gamma_spreads(program)
+        unequal = [gamma_spreads(Path(folder), dt) for dt in ("auto", Dealer(N=100).step)]
     table["C/leaping"], table["direct/C"] = table.C / table.leaping, table.direct / table.C
     table["NumPy/leaping"] = table.NumPy / table.leaping
     show("CPU seconds per unit of simulated time, at the paper's Δt", table)
-    show("With gamma spreads", [unequal])
+    show("With gamma spreads", unequal)
 
     free = table[table.u == 0].set_index("N")
     show(

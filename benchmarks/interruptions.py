@@ -59,7 +59,7 @@ def _saved(work: Folder) -> dict[Path, float]:
 
 
 def _kill_once(work: Folder, delay: float) -> float | None:
-    """Kill the workflow, `delay` after it first saves. Returns the work lost, or None if it ended."""
+    """Kill the workflow `delay` after it first saves. Returns the work lost; None if it ended."""
     command = [sys.executable, "-m", "dealermodel", "run", "my.json", *STORES, "--cores=1"]
     before, began = _saved(work), time.time()
     process = subprocess.Popen(command, stderr=subprocess.DEVNULL, process_group=0, **work.options)

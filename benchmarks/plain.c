@@ -1,7 +1,8 @@
 /* The paper's scheme one step at a time in C, as the yardstick for `make bench`.
  *
  * Usage: plain N u t_end seed L sigma dt t_init. Prints the CPU seconds and a few results as JSON.
- * It uses the same generator and ziggurat as the engines, so the ratio is the algorithm's. */
+ * It uses the same generator and ziggurat as the engines, so the ratio is the algorithm's.
+ * With -DSPREADS it reads each trader's spread from its standard input. */
 #include <math.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -63,19 +64,28 @@ int main(int argc, char **argv) {
     build_ziggurat();
 
     double *z = calloc(N, sizeof(double)), mean = 0, squares = 0;
+#ifdef SPREADS
+    double *half = calloc(N, sizeof(double));
+    for (int i = 0; i < N && scanf("%lf", &half[i]) == 1; i++) half[i] /= 2;
+#define HALF(i) half[i]
+    const double wall = 0;
+#else
+#define HALF(i) 0
+    const double wall = L;
+#endif
     long histogram[600] = {0}, transactions = 0, beyond = 0;
     for (long step = 1 - warm_up; step <= steps; step++) {
         double high = -HUGE_VAL, low = HUGE_VAL, total = 0;
         for (int i = 0; i < N; i++) {
             z[i] += kick * gaussian(&g) - pull * (z[i] - mean);
-            if (z[i] > high) high = z[i];
-            if (z[i] < low) low = z[i];
+            if (z[i] - HALF(i) > high) high = z[i] - HALF(i);
+            if (z[i] + HALF(i) < low) low = z[i] + HALF(i);
             total += z[i];
         }
         mean = total / N;
-        int trade = high - low >= L;
+        int trade = high - low >= wall;
         for (int i = 0; trade && i < N; i++)
-            if (z[i] == high || z[i] == low) z[i] = (high + low) / 2;
+            if (z[i] - HALF(i) == high || z[i] + HALF(i) == low) z[i] = (high + low) / 2;
         transactions += trade && step > 0;
         for (int i = 0; step > 0 && i < N; i++) {
             int bin = (int)((z[i] - mean) * scale + 300);

@@ -9,15 +9,15 @@ studies:
     note: Spreads from the gamma law, against the mean-field order book.
     N: [10, 30, 100, 300]
     spreads: gamma
-    t_end: 300
+    t_end: 1200
     keep_trades: 0
   trend:
     note: From no trend following to a strong one.
     N: 100
     spreads: gamma
-    trend: [0, 2, 8, 32]
+    trend: [0, 4, 8, 16]
     trend_scale: 0.05
-    t_end: 300
+    t_end: 1200
     keep_trades: 1000
   five:
     note: Five unequal traders, against the sum rule and the diffusion of the price.

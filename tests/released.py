@@ -1,4 +1,4 @@
-"""What release 0.1.0 (commit 59ded36) wrote: see data/release-0.1.0/README.md."""
+"""What the releases wrote: see data/README.md."""
 
 import hashlib
 import json
@@ -7,13 +7,15 @@ import tarfile
 from pathlib import Path
 
 DATA = Path(__file__).parent / "data" / "release-0.1.0"
+RELEASES = sorted(DATA.parent.glob("release-*"))
 CONFIG = DATA / "config.yaml"
 PINS = json.loads((DATA / "pins.json").read_text())
 
 
 def unpack_results(folder):
-    with tarfile.open(DATA / "results.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+    for release in RELEASES:
+        with tarfile.open(release / "results.tar.xz") as archive:
+            archive.extractall(folder, filter="data")
     return folder / "results"
 
 

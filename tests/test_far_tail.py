@@ -75,7 +75,7 @@ def test_past_the_edge_the_mass_is_zero_and_needs_no_more_seeds():
 
 
 def test_a_depth_out_of_reach_is_reported(monkeypatch):
-    with pytest.raises(ConfigError, match="depth = 0.7495 is out of reach"):
+    with pytest.raises(ConfigError, match=r"depth = 0\.7495 is out of reach"):
         study(N=4, depth=0.7495, **FAR)
     monkeypatch.setattr(thresholds, "MOST_LEVELS", 2)
     summary = summarise(study(N=9, depth=0.85, t_end=1, seeds=2, **FAR)).squeeze()

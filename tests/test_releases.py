@@ -21,9 +21,12 @@ from dealermodel.sweep import cache
 from dealermodel.sweep.layout import Layout
 from dealermodel.sweep.plan import Plan
 
-from .released import CONFIG, DATA, PINS, has_the_same_maths_library, unpack_results
+from .released import CONFIG, DATA, PINS, RELEASES, has_the_same_maths_library, unpack_results
 
 STUDIES = load_config([CONFIG]).studies
+PINNED = {
+    name: x for each in RELEASES for name, x in load_config([each / "config.yaml"]).studies.items()
+}
 
 
 @pytest.fixture
@@ -43,14 +46,14 @@ def test_each_engine_is_recorded_and_pinned(name):
         f"The {name} engine's code has changed. If it gives the same numbers, set its source to "
         f'"{engine.source_hash(name)}" in engine/releases.py. docs/development.md has the details.'
     )
-    assert any(x.engine_name == name for study in STUDIES.values() for x in study.points)
+    assert any(x.engine_name == name for study in PINNED.values() for x in study.points)
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", PINNED)
 def test_a_seed_gives_the_numbers_that_are_cached_under_its_fingerprint(name, old):
-    for point in STUDIES[name].points:
+    for point in PINNED[name].points:
         recipe = Recipe.of(point)
-        for seed in STUDIES[name].seeds:
+        for seed in PINNED[name].seeds:
             then, now = cache.load(recipe, seed, old), recipe.compute(seed)
             assert set(then) - {"run"} == set(now)
             for variable in set(now) - {"versions"}:
@@ -115,19 +118,20 @@ def test_an_edit_that_changes_no_computation_costs_no_run(module, old, new):
     ("module", "old", "new", "changed"),
     [
         ("tally", "+= weight * squares", "+= squares", "direct leaping coloured"),
-        ("tree", "// 2", "// 3", "leaping"),
+        ("tree", "// 2", "// 3", "leaping splitting"),
+        ("thresholds", "FALL = 4.0", "FALL = 3.0", "splitting"),
         ("direct", "exponent - 1", "exponent - 2", "direct transient"),
         ("direct", "2**21 // N", "2**20 // N", "direct"),
-        ("rules", "NEGLIGIBLE = 16.0", "NEGLIGIBLE = 1.0", "direct leaping transient"),
+        ("rules", "NEGLIGIBLE = 16.0", "NEGLIGIBLE = 1.0", "direct leaping transient splitting"),
         ("normals", "LAYERS = 1024", "LAYERS = 512", " ".join(RELEASED)),
         ("jit", '"nnan", ', "", " ".join(RELEASED)),
-        ("__init__", "= 400, 20", "= 400, 10", "direct leaping coloured"),
-        ("pair", "CONTACT = 1e-12", "CONTACT = 1e-12\nCONTACT *= 2", "leaping"),
+        ("__init__", "= 400, 20", "= 400, 10", "direct leaping coloured splitting"),
+        ("pair", "CONTACT = 1e-12", "CONTACT = 1e-12\nCONTACT *= 2", "leaping splitting"),
         (
             "tally",
             "class Tally",
             "from . import normals\nnormals.WIDTH[0] = 1\nclass Tally",
-            "direct leaping coloured transient",
+            "direct leaping coloured transient splitting",
         ),
     ],
 )

@@ -12,9 +12,9 @@ rule store:
     priority: 3
     retries: 0
     localrule: True
-    threads: threads_to_reduce
     conda:
         ENVIRONMENT
+    threads: threads_to_reduce
     message:
         "Storing the runs of {wildcards.study}"
     shell:
@@ -109,10 +109,10 @@ rule figures:
         figure=FIGURE_NAME,
     retries: 0
     localrule: True
-    params:
-        caption=lambda wildcards: CAPTIONS[wildcards.figure.split("-")[0]],
     conda:
         ENVIRONMENT
+    params:
+        caption=lambda wildcards: CAPTIONS[wildcards.figure.split("-")[0]],
     message:
         "Drawing {wildcards.study}/{wildcards.figure}"
     shell:

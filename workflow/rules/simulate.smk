@@ -11,12 +11,12 @@ rule simulate:
     log:
         "results/logs/simulate/{job}.log",
     priority: job_priority
+    conda:
+        ENVIRONMENT
     threads: job_threads
     resources:
         mem_mb=job_megabytes,
         runtime=job_minutes,
-    conda:
-        ENVIRONMENT
     message:
         "Simulating {wildcards.job}"
     shell:
@@ -33,12 +33,12 @@ rule refine:
     log:
         "results/logs/refine/{job}.log",
     priority: job_priority
+    conda:
+        ENVIRONMENT
     threads: job_threads
     resources:
         mem_mb=job_megabytes,
         runtime=job_minutes,
-    conda:
-        ENVIRONMENT
     message:
         "Adding seeds to {wildcards.job}"
     shell:

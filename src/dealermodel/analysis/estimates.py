@@ -156,7 +156,7 @@ def _convergence(seeds: xr.DataArray, ratios: list[xr.DataArray]) -> dict[str, x
     excess = xr.zeros_like(seeds, float)
     for ratio in ratios:
         excess = excess.clip(min=ratio)
-    needed = np.ceil(seeds * excess**2).clip(min=FEWEST_TO_STOP)
+    needed = xr.ufuncs.ceil(seeds * excess**2).clip(min=FEWEST_TO_STOP)
     return {
         "converged": (excess <= 1) & (seeds >= FEWEST_TO_STOP),
         "seeds_needed": needed.where(excess < math.inf),

@@ -13,8 +13,8 @@ from ..config.values import spelled
 from .allowances import distribution, if_active, interval, relative
 from .verdicts import RESOLUTION, Claim, Equals, across_seeds, difference
 
-#: The mean-field order book is held to account from here on.
-LARGE_N = 100
+#: The mean-field order book is tested from here on, where what it neglects is under 1 %.
+LARGE_N = 200
 
 
 def claims(runs: xr.Dataset) -> Iterator[Claim]:

@@ -110,8 +110,8 @@ def transact(
         active, first, last = keep_active(tree, frame, row, market), tree.first[row], tree.last[row]
         one_step = last - first == 1
         # A lone pair is searched for one transaction, so its span must be too short for two.
-        may_repeat = margin(market, frame.clock[last] - frame.clock[first]) > 0
-        if (active > 2 or (active == 2 and may_repeat)) and not one_step:
+        may_repeat = active == 2 and margin(market, frame.clock[last] - frame.clock[first]) > 0
+        if (active > 2 or may_repeat) and not one_step:
             bisect(tree, frame, stream, row, market)
             row += 1
             continue

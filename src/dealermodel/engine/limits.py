@@ -17,9 +17,9 @@ def leap_width(N: int, u: float, L: float, sigma: float) -> float:
 def sweep(N: int) -> float:
     """The gap, in one trader's standard deviations, that no pair is taken to close within a span.
 
-    One of the 4N pairs that a transaction makes does so with a probability below 2×10⁻⁷.
+    One of the 4N pairs that a transaction makes does so with a probability below 10⁻⁶.
     """
-    return 2 * math.sqrt(math.log(4e6 * N))
+    return 2 * math.sqrt(math.log(6e5 * N))
 
 
 def market_leap_width(N: int, narrowest: float, sigma: float) -> float:

@@ -15,6 +15,9 @@ from .limits import sweep
 from .spreads import CHANGE_BINS, CHANGES_PER_DECADE, LONGEST_LAG, relative_spreads
 from .tally import Tally, bin_of, record_centre, record_trade
 
+#: The quotes hardly change in a leap, and binning them every time would take a tenth of a run.
+QUOTES_EVERY = 4
+
 
 class Market(NamedTuple):
     """Trader i has the spread L + 2 excess[0, i]. The leaping engine fills the other rows."""
@@ -30,7 +33,7 @@ class Market(NamedTuple):
     asks: Integers
     trades: Integers  # of each trader
     change_counts: Integers
-    recent: Floats  # the last price changes, the latest first
+    recent: Floats  # a ring of the last price changes
     products: Floats  # their sums of products with the latest
     sums: Record
 
@@ -54,9 +57,11 @@ def new_market(
         asks=np.zeros(bins + 2, np.int64),
         trades=np.zeros(N, np.int64),
         change_counts=np.zeros(CHANGE_BINS, np.int64),
-        recent=np.zeros(LONGEST_LAG + 1),
+        recent=np.zeros(2 * (LONGEST_LAG + 1)),
         products=np.zeros(LONGEST_LAG + 1),
         sums=record(
+            calls=0,
+            latest=0,
             buyer=0,
             seller=0,
             price=0.0,
@@ -75,13 +80,14 @@ def excess(market: Market | None, row: int, place: int) -> float:
     """How much further than L/2 a trader's quotes are from its midprice."""
     if market is None:
         return 0.0
-    return float(market.excess[row, place])
+    # Unsigned, or the test for a negative index would keep the caller's loop from vectorising
+    return float(market.excess[np.uint64(row), np.uint64(place)])
 
 
 @inline
 def carry(market: Market | None, row: int, place: int, to_row: int, to_place: int) -> None:
     if market is not None:
-        market.excess[to_row, to_place] = market.excess[row, place]
+        market.excess[np.uint64(to_row), np.uint64(to_place)] = excess(market, row, place)
 
 
 @inline
@@ -119,9 +125,9 @@ def trade(tally: Tally, market: Market | None, step: int, price: float) -> None:
         change = tally.sums.centre + price - sums.price
         sums.price = tally.sums.centre + price
         sums.velocity = market.trend * math.tanh(change / market.trend_scale)
-        for lag in range(LONGEST_LAG, 0, -1):
-            market.recent[lag] = market.recent[lag - 1]
-        market.recent[0] = change
+        # Each change is written twice, so that the latest ones are always side by side.
+        sums.latest = sums.latest - 1 if sums.latest else LONGEST_LAG
+        market.recent[sums.latest] = market.recent[sums.latest + LONGEST_LAG + 1] = change
         if step > 0:
             _count_change(market, change / tally.L)
     record_trade(tally, step, price)
@@ -135,8 +141,9 @@ def _count_change(market: Market, change: float) -> None:
     size = CHANGES_PER_DECADE * math.log10(max(abs(change), 1e-300)) + half / 2
     place = int(min(max(size, 0.0), half - 1.0))
     market.change_counts[half + place if change >= 0 else half - 1 - place] += 1
+    recent = market.recent[market.sums.latest :]
     for lag in range(LONGEST_LAG + 1):
-        market.products[lag] += market.recent[0] * market.recent[lag]
+        market.products[lag] += recent[0] * recent[lag]
 
 
 @inline
@@ -161,19 +168,22 @@ def move_centre(
 
 @inline
 def record_quotes(market: Market | None, L: float, r: Floats, weight: int) -> None:
+    """Count the quotes at every `QUOTES_EVERY`th call: a fixed grid in time, so without bias."""
     if market is not None:
-        bins = len(market.bids) - 2
-        for i in range(len(r)):
-            half = L / 2 + market.excess[0, i]
-            market.bids[bin_of(r[i] - half, market.widest, bins)] += weight
-            market.asks[bin_of(r[i] + half, market.widest, bins)] += weight
+        if market.sums.calls % QUOTES_EVERY == 0:
+            bins = len(market.bids) - 2
+            for i in range(len(r)):
+                half = L / 2 + market.excess[0, i]
+                market.bids[bin_of(r[i] - half, market.widest, bins)] += weight
+                market.asks[bin_of(r[i] + half, market.widest, bins)] += weight
+        market.sums.calls += 1
 
 
 def market_results(market: Market | None, tally: Tally, steps: int) -> dict[str, Any]:
     if market is None:
         return {}
     width = 3 * market.widest / (len(market.bids) - 2)
-    samples, trades = len(market.trades) * steps, int(tally.sums.trades)
+    samples, trades = market.asks.sum(), int(tally.sums.trades)
     lagged_time = float(tally.sums.marked_step * tally.dt)
     with np.errstate(invalid="ignore"):
         return {

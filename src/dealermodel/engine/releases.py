@@ -33,9 +33,10 @@ class Released(NamedTuple):
 
 #: tests/test_releases.py recomputes pinned runs of each fingerprint, so a false entry fails there.
 RELEASED = {
-    "direct": Released(source="4f646cf1a8c3", fingerprint="c9ae041a994a"),
-    "leaping": Released(source="7ac698536e1b", fingerprint="0c10b5a711dd"),
-    "transient": Released(source="eacf2a873648", fingerprint="b01eddc2bafa"),
+    "direct": Released(source="ad5d5a0e357e", fingerprint="c9ae041a994a"),
+    "leaping": Released(source="b280c4304b90", fingerprint="0c10b5a711dd"),
+    "transient": Released(source="4a5c54878221", fingerprint="b01eddc2bafa"),
     "lattice": Released(source="cd2c41c84a1b", fingerprint="a9899526e131"),
     "coloured": Released(source="93334bb63395", fingerprint="b806aeb3e8c3"),
+    "splitting": Released(source="767db50e9fbd", fingerprint="767db50e9fbd"),
 }

@@ -141,9 +141,8 @@ def run(
 
     count, r = len(levels.steps), np.zeros(N)
     allowed = np.full(count, ALLOWANCE * (2 * steps // longest + PILOT_LOOKS))
-    waiting = Waiting(
-        np.zeros((count, N)), *np.zeros((3, count), np.int64), np.ones(count), allowed
-    )
+    clock, born, copies = np.zeros((3, count), np.int64)
+    waiting = Waiting(np.zeros((count, N)), clock, born, copies, np.ones(count), allowed)
     sums = Sums(depth * L, np.zeros(bins + 2), record(beyond=0.0))
     now = record(clock=-warm_up, promise=BELOW_ALL, level=0, born=0, finished=0)
     state = walk.stream, waiting, sums, r, now

@@ -9,7 +9,7 @@ import numpy as np
 from ..config.values import one_of, whole
 from . import unequal
 from .keys import Duration, Key, Traders, WarmUp
-from .stepped import Market
+from .stepped import Market, default_dt
 from .variables import (
     MEAN_INTERVAL,
     MEAN_SQUARE,
@@ -86,9 +86,10 @@ class Dealer(Market):
     def default_dt(self) -> float:
         if self.spreads == "equal":
             return super().default_dt
+        crowding = unequal.crowding(self.spreads, self.N)
+        narrowest = float(self.each_spread.min()) / (2 * self.sigma)
         return min(
-            super().default_dt,
-            unequal.longest_default_dt(self.each_spread, self.sigma, self.scheme),
+            default_dt(self.scheme, crowding, self.time_scale, self.stiffness), 1e-3 * narrowest**2
         )
 
     def check(self) -> None:

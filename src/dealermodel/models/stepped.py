@@ -9,7 +9,7 @@ from .keys import Bins, Exponent, Scheme, Strength, TimeStep
 from .variables import Result
 
 
-def default_dt(scheme: str, traders: int, time_scale: float, stiffness: float) -> float:
+def default_dt(scheme: str, traders: float, time_scale: float, stiffness: float) -> float:
     """The paper's own step, or one at which the continuous scheme has no measurable error."""
     if scheme == "paper":
         return 1e-4 / math.sqrt(traders / 2) * time_scale

@@ -90,16 +90,18 @@ def check(spreads: str | tuple[float, ...], N: int, L: float, sigma: float, dt: 
         )
 
 
-def longest_default_dt(spreads: np.ndarray, sigma: float, scheme: str) -> float:
-    """The continuous scheme's error goes with the rate of transactions, to which all contribute."""
-    times = (spreads / (2 * sigma)) ** 2
-    return 1e-3 * float(f"{times.min() if scheme == 'paper' else 1 / (1 / times).sum():.3g}")
+def crowding(spreads: str | tuple[float, ...], N: int) -> float:
+    """The number of traders of spread L who would put as many quotes next to the price.
+
+    It takes the place of N in the default time step, so that a step's bias stays what it is for
+    equal spreads. It is rounded, because the step seeds the random numbers.
+    """
+    return max(float(f"{np.sum(relative(spreads, N) ** -2.0):.4g}"), N)
 
 
 def cost_factor(spreads: str | tuple[float, ...], N: int) -> float:
     """Roughly, over the cost of leaping with equal spreads."""
-    each = relative(spreads, N)
-    return float(max(1.3, np.mean(each**-2.0), 0.02 / each.min() ** 2))
+    return float(max(1.3, crowding(spreads, N) / N, 0.02 / relative(spreads, N).min() ** 2))
 
 
 def coordinates(spreads: np.ndarray, L: float, bins: int) -> dict[str, Coordinate]:

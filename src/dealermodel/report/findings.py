@@ -82,7 +82,11 @@ class Findings:
             if kind == "profiles":
                 rank = 0 if many_N > 1 else len(_LEADING)
                 return rank, -min(many_N, MANY_N), study.model != "far_tail", -many_N
-            return (_LEADING.index(kind) if kind in _LEADING else len(_LEADING) + 1), not harmonic
+            return (
+                (_LEADING.index(kind) if kind in _LEADING else len(_LEADING) + 1),
+                not harmonic,
+                -len(study.grid.get(kind, ())),
+            )
 
         best: dict[str, Path] = {}
         for path in sorted(self.pictures, key=merit):
@@ -128,14 +132,14 @@ class Findings:
     def _on_turnover(self) -> Iterator[str]:
         study, place, rows = self._turnover
         if rows:
-            steps = []
+            steps, where = [], f"{study}, {place}" if place else study
             for N, group in groupby(rows, lambda row: row["N_star"]):
                 first, *rest = (f"{row['depth']:.3g}" for row in group)
                 steps.append(f"{N:g} at {f'{first} to {rest[-1]}' if rest else first} L")
             yield (
                 "As traders are added, the order book's tail widens and then narrows. The N with "
                 "the widest tail depends on the distance from the centre at which the tail is "
-                f"measured: it is {', '.join(steps)} (study {', '.join(filter(None, [study, place]))})."
+                f"measured: it is {', '.join(steps)} (study {where})."
             )
 
     def _on_harmonic(self) -> Iterator[str]:

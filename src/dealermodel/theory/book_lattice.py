@@ -59,7 +59,9 @@ def solve(N: int, M: int) -> Floats:
     if failed:
         raise ArithmeticError(f"the master equation for N = {N}, M = {M} did not converge")
     mass, total = orders * density / (orders @ density), books.sum(axis=0, dtype=int)
-    return sum(np.bincount(abs(N * x.astype(int) - total), mass, N * M) for x in books) / N
+    return np.mean(
+        [np.bincount(abs(N * x.astype(int) - total), mass, N * M) for x in books], axis=0
+    )
 
 
 def _all_books(N: int, M: int) -> Books:
@@ -84,7 +86,8 @@ def _rank(books: Books, terms: Any) -> Any:
 
 def _labellings(books: Books) -> Floats:
     """In how many ways distinct traders can make each book."""
-    ways, tied = np.full(books.shape[1], float(math.factorial(len(books)))), 1
+    ways = np.full(books.shape[1], float(math.factorial(len(books))))
+    tied = np.ones_like(ways)
     for below, price in pairwise(books):
         tied = np.where(price == below, tied + 1, 1)
         ways /= tied
