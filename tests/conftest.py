@@ -10,6 +10,7 @@ def _no_site_slurm(tmp_path_factory):
     empty.touch()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SLURM_CONF", str(empty))
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # or every job compiles the package
         patch.delenv("DEALERMODEL_CONFIG", raising=False)
         yield
 

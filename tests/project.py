@@ -18,6 +18,8 @@ import pytest
 
 import dealermodel
 
+from . import forked
+
 ROOT = Path(__file__).parents[1]
 SUMMARY = "results/s/summary.csv"
 TINY = {"t_end": 50, "seeds": 2}
@@ -97,20 +99,38 @@ class Project:
         self._started.append(process)
         return process
 
+    def _arguments(self, *arguments, cores=2):
+        return [
+            "-s",
+            ROOT / "Snakefile",
+            "--configfile",
+            self.config,
+            f"--cores={cores}",
+            *arguments,
+        ]
+
     def start(self, *arguments, cores=2, **options):
-        common = ["-s", ROOT / "Snakefile", "--configfile", self.config, f"--cores={cores}"]
-        return self.spawn("snakemake", *common, *arguments, **options)
+        return self.spawn("snakemake", *self._arguments(*arguments, cores=cores), **options)
 
     def finish(self, process, ok=True):
-        process.wait(timeout=400)
-        self.output = process.log.read_text()
-        assert (process.returncode == 0) == ok, self.output
+        return self._read(process.log, process.wait(timeout=400), ok)
+
+    def _read(self, log, status, ok):
+        self.output = log.read_text()
+        assert (status == 0) == ok, self.output
         return self.output
 
-    def run(self, *arguments, ok=True, **options):
+    def run(self, *arguments, ok=True, cores=2, **options):
         """Run Snakemake, and return the cache files that it wrote."""
         before = self.cache()
-        self.finish(self.start(*arguments, **options), ok)
+        if options:
+            self.finish(self.start(*arguments, cores=cores, **options), ok)
+        else:
+            log, arguments = (
+                self.folder.parent / "last.log",
+                self._arguments(*arguments, cores=cores),
+            )
+            self._read(log, forked.snakemake(arguments, self.folder, self.env, log), ok)
         return self.written_since(before)
 
     def command(self, *arguments, ok=True):

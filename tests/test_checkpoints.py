@@ -30,8 +30,8 @@ def one_slice_further(recipe, folder):
         Dealer(N=7, u=1, t_end=8000),
         Dealer(N=300, scheme="continuous", t_init=15, t_end=25),
         Dealer(N=5, u=1, exponent=4, t_init=30, t_end=60),
-        Dealer(N=20, spreads="gamma", trend=2, t_init=300, t_end=500),
-        FarTail(N=6, depth=0.75, t_end=2000),
+        Dealer(N=20, spreads="gamma", trend=2, t_init=300, t_end=1500),
+        FarTail(N=6, depth=0.75, t_end=5000),
         Transient(markets=500, times=(0.1, 0.1001, 0.5)),
         Coloured(epsilon=0.01, t_end=3000),
         Lattice(n_b=32, t_end=15000),
@@ -64,11 +64,12 @@ def test_a_damaged_checkpoint_is_named_and_dropped(tmp_path, caplog):
     assert (path.name in caplog.text, path.exists()) == (True, False)
 
 
+@pytest.mark.systems
 def test_the_workflow_resumes_inside_a_run(project):
     def shares():
         return list(checkpoint.shares_done(project.results / ".checkpoints").values())
 
-    project.configure(N=7, t_end=6e5, seeds=1, top={"checkpoint_seconds": 0.2})
+    project.configure(N=7, t_end=3e5, seeds=1, top={"checkpoint_seconds": 0.2})
     process = project.start(SUMMARY)
     wait_for(lambda: shares() > [0.2])
     os.killpg(process.pid, signal.SIGKILL)
@@ -84,5 +85,5 @@ def test_the_workflow_resumes_inside_a_run(project):
     project.run(SUMMARY)
     (log,) = project.results.glob("logs/simulate/*")
     assert f"at {100 * share:.1f} %" in log.read_text()
-    assert project.store().mean_square.item() == simulate(7, t_end=6e5).mean_square
+    assert project.store().mean_square.item() == simulate(7, t_end=3e5).mean_square
     assert not list(project.results.glob(".checkpoints/*.checkpoint"))

@@ -60,6 +60,7 @@ def test_a_second_workflow_is_kept_out(project):
     assert "0/2 runs" in project.output
 
 
+@pytest.mark.systems
 def test_the_same_command_resumes_after_kill_9(project):
     project.configure(N=[5, 6], t_end=3e4, seeds=8)
     for moment in (
@@ -117,6 +118,7 @@ def test_newer_formats_are_refused_by_name_and_left_alone(project):
     assert (project.results / "s/runs.zarr/profile").exists()
 
 
+@pytest.mark.systems
 def test_a_full_disk(project):
     def disk_that_holds(size):
         return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))}

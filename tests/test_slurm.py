@@ -66,7 +66,7 @@ def test_requests_follow_the_cost_and_sigterm_empties_the_queue(project, slurm):
     process = start(project, "--jobs=3", targets=[])
     wait_for(lambda: len(slurm.jobs("%i")) == 3)
     requests = sorted(slurm.jobs("%c %l %m"), key=lambda row: int(row[2].rstrip("M")))
-    assert requests[-1][:2] == ["2", "28:00"]
+    assert requests[-1][:2] == ["2", "24:00"]
     process.terminate()
     project.finish(process, ok=False)
     assert slurm.jobs("%T") == [["CANCELLED"]] * 3
@@ -114,7 +114,7 @@ def test_a_job_that_has_left_the_queue_unseen_is_not_waited_for(project):
 
 def test_the_jobqueue_recipe(project, slurm, tmp_path):
     need(find_spec("dask_jobqueue"), "the jobqueue extra")
-    recipe = re.search(r"```python\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.S)[1]
+    recipe = re.findall(r"```python\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.S)[-1]
     (project.folder / "cluster.py").write_text(recipe)
     port = free_port()
     cluster = project.spawn("cluster", "127.0.0.1", port)

@@ -1,5 +1,6 @@
 """Claims about the steady state of two traders."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -106,6 +107,8 @@ def _order_book(point: xr.Dataset) -> list[Equals]:
 
 
 def _intervals(point: xr.Dataset) -> list[Equals]:
+    if math.isnan((mean := interval(point)).value):  # too few to test, and then slow to predict
+        return [Equals(f"{label(point)}: too few transactions", math.nan, mean)]
     wanted = theory.mean_interval(**physics(point)) * np.array([0.2, 0.35, 0.6, 1, 1.6, 2.5, 4])
     longer = if_active(point, points.survival(point).sel(interval_lower=wanted, method="nearest"))
     t = longer.interval_lower.values

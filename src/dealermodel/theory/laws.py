@@ -83,6 +83,7 @@ def price_change_density(change: ArrayLike, L: float = 2.0) -> Floats:
 
 
 def price_change_cdf(change: ArrayLike, L: float = 2.0) -> Floats:
+    """P(Δp < change) for two traders without a potential."""
     require_positive(L=L)
     return 0.5 + 2 / math.pi * np.arctan(np.tanh(math.pi * np.asarray(change) / (2 * L)))
 
