@@ -2,6 +2,7 @@
 
 import argparse
 import shutil
+from itertools import product
 from pathlib import Path
 
 from .measure import ROOT, busy_seconds, folder, python, show
@@ -71,7 +72,9 @@ def overheads(checkout: Path) -> Row:
 def size(checkout: Path, seeds: int) -> Row:
     """100 points of short runs: computed on two cores, and then reduced again on one and on two."""
     with folder(checkout) as work:
-        work.configure(N="2..26", u=[0, 0.2, 0.4, 0.6], seeds=seeds, t_init=2, t_end=10)
+        work.configure(
+            N="2..26", u=[0, 0.2, 0.4, 0.6], seeds=seeds, t_init=2, t_end=10, keep_trades=100
+        )
         whole = work.run("--cores=2", memory=True)
         one, two = (work.run(f"--cores={n}", "--forcerun=store").seconds for n in (1, 2))
         files = list((work.path / "results/cache").rglob("*.npz"))
@@ -122,10 +125,8 @@ def main() -> None:
     for checkout in checkouts.values():
         compile_kernels(checkout)
     for name in args.benchmarks:
-        rows = [
-            {"code": x} | run(path) for x, path in checkouts.items() for run in BENCHMARKS[name]
-        ]
-        show(f"{name} (times in seconds)", rows)
+        for (code, checkout), measure in product(checkouts.items(), BENCHMARKS[name]):
+            show(f"{name}, {code} checkout (times in seconds)", [measure(checkout)])
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """The test of a peak in N for which no depth is named, as for the paper's N* ≈ 7."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import xarray as xr
 
-from ..analysis.tails import Peak, find_peaks
+from ..analysis.tails import Peak
 from .verdicts import Outcome, PeaksAt
 
 
@@ -17,20 +18,21 @@ class PeaksAtSomeDepth:
     where: str
     claimed: int
     samples: xr.DataArray  # over N, seed and depth
+    peaks: Sequence[Peak]  # at each depth
 
     @property
     def comparisons(self) -> int:
         return self.samples.sizes["N"] * self.samples.sizes["depth"]
 
     def outcome(self, level: float) -> Outcome:
-        samples = self.samples.dropna("depth", how="all")
-        depths = samples.depth.values.tolist()
-        found = dict(zip(depths, map(self._in_words, find_peaks(samples)), strict=True))
+        depths = self.samples.depth.values.tolist()
+        found = dict(zip(depths, map(self._in_words, self.peaks), strict=True))
         spans = (f"{words} at {_span(list(at))} L" for words, at in groupby(found, found.get))
         where = self.where + "; ".join(spans)
 
         outcomes = [
-            PeaksAt(where, [self.claimed], samples.sel(depth=x)).outcome(level) for x in depths
+            PeaksAt(where, [self.claimed], self.samples.sel(depth=depth), peak).outcome(level)
+            for depth, peak in zip(depths, self.peaks, strict=True)
         ]
         if agreeing := [outcome for outcome in outcomes if outcome.verdict == "agrees"]:
             return min(agreeing, key=lambda x: (abs(x.measured - self.claimed), x.stderr))

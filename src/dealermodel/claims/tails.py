@@ -11,7 +11,7 @@ from .. import theory
 from ..analysis import points
 from ..analysis.points import label, points_of, spread
 from ..analysis.solved import solved_masses, solved_mean_square
-from ..analysis.tails import tail_masses
+from ..analysis.tails import Peak, find_peaks, tail_masses
 from ..engine.limits import leap_width
 from ..paper import N_STAR_CLAIM, PAPER_LENGTH, PAPER_N_STAR
 from ..theory.many_traders import Solved
@@ -50,8 +50,11 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
             "derived",
             [test for x in free for test in _edge_law(x, masses.sel(N=x.N.item()))],
         )
+    if runs.sizes["N"] < 3:
+        return
+    peaks = find_peaks(masses)
     if _surrounds(runs, [PAPER_N_STAR]):
-        yield Claim(N_STAR_CLAIM, "paper", [PeaksAtSomeDepth("", PAPER_N_STAR, masses)])
+        yield Claim(N_STAR_CLAIM, "paper", [PeaksAtSomeDepth("", PAPER_N_STAR, masses, peaks)])
     tests_of_peaks = [
         test
         for place, depth in enumerate(masses.depth.values)
@@ -59,6 +62,7 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
             f"the mass beyond {depth:g} L",
             {N: each[place] for N, each in solved.items()},
             masses.isel(depth=place),
+            peaks[place],
         )
     ]
     text = "The tail is widest at the N that the master equation gives"
@@ -104,7 +108,7 @@ def _support(point: xr.Dataset) -> Iterator[Never]:
 def _solved(point: xr.Dataset, masses: xr.DataArray, solved: list[Solved]) -> Iterator[Equals]:
     for place, (depth, mass) in enumerate(zip(masses.depth.values, solved, strict=True)):
         is_sampled = point.model == "far_tail" or mass * _samples_per_mass(point) > FEWEST_SAMPLES
-        if point.N > 2 and mass > 0 and is_sampled and depth <= point.attrs.get("depth", 1):
+        if point.N > 2 and mass > 0 and is_sampled:
             bound = mass.error + mass * (allowance(point) + _near_edge(point, depth))
             if bound < MASS_RESOLUTION * mass / 4:  # or it could not agree, however long the runs
                 measured = across_seeds(masses.isel(depth=place))
@@ -139,13 +143,15 @@ def _surrounds(runs: xr.Dataset | xr.DataArray, claimed: Sequence[int]) -> bool:
     return set(range(min(claimed) - 1, max(claimed) + 2)) <= set(runs.N.values)
 
 
-def _solved_peak(where: str, solved: dict[int, Solved], samples: xr.DataArray) -> Iterator[PeaksAt]:
+def _solved_peak(
+    where: str, solved: dict[int, Solved], samples: xr.DataArray, peak: Peak | None = None
+) -> Iterator[PeaksAt]:
     """The claimed N are those that the solver cannot tell from its largest."""
     known = {N: x for N, x in solved.items() if not math.isnan(x)}
-    if known and (top := max(known.values())) > 0 and samples.notnull().any():
+    if known and (top := max(known.values())) > 0:
         claimed = [N for N, x in known.items() if top - x <= top.error + x.error]
         if {min(claimed) - 1, max(claimed) + 1} <= set(known) and _surrounds(samples, claimed):
-            yield PeaksAt(where, claimed, samples)
+            yield PeaksAt(where, claimed, samples, peak)
 
 
 def compare_studies(parts: Sequence[Part]) -> Iterator[tuple[str, str, Claim]]:

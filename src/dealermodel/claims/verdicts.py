@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from ..analysis.tails import FEWEST_SEEDS, find_peak
+from ..analysis.tails import FEWEST_SEEDS, Peak, find_peak
 
 #: The chance that noise alone makes any row of the whole table say `differs`.
 FALSE_ALARM = 0.01
@@ -141,13 +141,14 @@ class PeaksAt:
     where: str
     claimed: Sequence[int]
     samples: xr.DataArray
+    peak: Peak | None = None  # if it has already been found
 
     @property
     def comparisons(self) -> int:
         return self.samples.sizes["N"]
 
     def outcome(self, level: float) -> Outcome:
-        N, peak = self.samples.N.values, find_peak(self.samples)
+        N, peak = self.samples.N.values, self.peak or find_peak(self.samples)
         each = [across_seeds(self.samples.isel(N=place)) for place in range(len(N))]
         best = max(each, key=lambda x: x.value)
         # The candidates are all the N that are not significantly below the largest.
