@@ -38,6 +38,12 @@ def write(path: Path, content: bytes | str) -> None:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
+def remove_drafts(path: Path) -> None:
+    """Delete what killed processes have left of their attempts to write `path`."""
+    for draft in path.parent.glob(f".{path.name}{DRAFTS}"):
+        remove(draft)
+
+
 def remove(path: Path) -> None:
     """Delete a file or a folder. A folder is first moved aside, so half of it is never seen."""
     if path.is_dir() and not path.is_symlink():

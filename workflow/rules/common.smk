@@ -67,5 +67,5 @@ def job_minutes(wildcards, threads, attempt):
     return minutes(sweep.needs(wildcards.job), threads, attempt)
 
 
-def threads_to_reduce(wildcards):
-    return sweep.threads_to_reduce(wildcards.study)
+def threads_to_store(wildcards):
+    return sweep.threads_to_store(wildcards.study)

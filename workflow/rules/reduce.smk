@@ -14,7 +14,7 @@ rule store:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: threads_to_reduce
+    threads: threads_to_store
     message:
         "Storing the runs of {wildcards.study}"
     shell:

@@ -70,6 +70,7 @@ class Checkpoint:
         self._share_done, self._saved_at = share_done, time.monotonic()
         if not (self.path and self.path.exists()):
             return
+        files.remove_drafts(self.path)
         if archive.is_intact(self.label, data := self.path.read_bytes()):
             saved = archive.unpack(data)
             for name, array in self._state.items():

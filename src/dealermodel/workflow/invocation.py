@@ -55,7 +55,9 @@ class Invocation:
             paths = [Path(named), *host.config_files] if named else host.config_files
             default = environment.workflow_folder() / "config" / "config.yaml"
             return load_config(paths or [default], host.overrides)
-        everywhere = {key: x for key, x in host.overrides.items() if key in STUDY_READERS}
+        # --config reaches a module's part of the config only if the user's Snakefile passes it on.
+        ours = STUDY_READERS.keys() & self._given.keys()
+        everywhere = {key: x for key, x in host.overrides.items() if key in ours}
         tree = {key: x for key, x in self._given.items() if key not in everywhere}
         return parse_config(overridden(tree, everywhere))
 
@@ -176,11 +178,10 @@ class Invocation:
         study = "" if self.host.is_spawned else self._jobs[name].studies[0]
         return self.simulations(study, "simulate")
 
-    def threads_to_reduce(self, study: str | None = None) -> int:
-        """A small study is reduced sooner on one core, beside other jobs."""
-        surveys = [self.plan.surveys[study]] if study else self.plan.surveys.values()
-        runs = max(count_runs(survey.wanted) for survey in surveys)
-        return self.host.local_cores if runs >= RUNS_WORTH_PROCESSES else 1
+    def threads_to_store(self, study: str) -> int:
+        """A small study is stored sooner on one core, beside other jobs."""
+        is_large = count_runs(self.plan.surveys[study].wanted) >= RUNS_WORTH_PROCESSES
+        return self.host.local_cores if is_large else 1
 
     def keeps_figure(self, wildcards: Mapping[str, str]) -> bool:
         """Whether a figure stays even if its store is rebuilt: its own points are the same."""

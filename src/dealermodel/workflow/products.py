@@ -12,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from .. import engine
 from ..config import Config, Study
 from ..figures.catalogue import entries
 from ..provenance import code_digest, digest, require_readable
@@ -102,6 +103,8 @@ def _of_study(study: Study, layout: Layout) -> Iterator[Product]:
         yield Product(layout, step, where, everything, (store,), wanted=wanted)
     for entry in entries(type(study.points[0]), study.grid, study.settings):
         data, place = contents.hash(entry.selection), where | {"figure": entry.name}
+        if entry.name == "market":  # it simulates a path of its own
+            data += engine.fingerprint()
         yield Product(layout, "figures", place, data, (store,), {"entry": entry})
 
 

@@ -59,8 +59,7 @@ def derive(
 
 def store(task: Task, keys: dict[str, Any]) -> None:
     (path,) = task.outputs
-    for draft in path.parent.glob(f".{path.name}{files.DRAFTS}"):  # of a job that was killed
-        files.remove(draft)
+    files.remove_drafts(path)
     with _cluster_scheduler(task) as scheduler:
         here = schedulers.in_processes(task.threads) if task.threads > 1 and not scheduler else None
         write_store(read_study("", keys), path, task.layout, scheduler or here or get_sync)
