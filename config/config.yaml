@@ -28,7 +28,7 @@ studies:
     note: The paper's own runs, from two traders to a hundred.
     N: [2..10, 12, 15, 20, 30, 50, 100]
     seeds: 12
-    precision: {mean_interval: 0.0012}
+    precision: {mean_interval: 0.0007}
   tail:
     note: The far tail around the turnover, without the bias of a time step.
     model: far_tail
@@ -46,7 +46,7 @@ studies:
   steps:
     note: The bias of the paper's scheme, and its extrapolation to no time step.
     N: [2, 7]
-    dt: [1e-4, 1e-3, 3e-3, 1e-2]
+    dt: [5e-4, 2e-3, 5e-3, 1e-2]
   quartic:
     note: A potential that is not harmonic, against the general solution.
     scheme: continuous
@@ -65,6 +65,7 @@ studies:
     scheme: continuous
     u: [0, 1]
     markets: 2500
+    seeds: 24
   lattice:
     note: The lattice model, from which the paper derives its equation.
     model: lattice

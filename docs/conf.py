@@ -2,6 +2,8 @@
 
 import re
 
+from pygments.lexers import PythonLexer
+
 from dealermodel import __version__
 
 project, version = "dealermodel", __version__
@@ -22,4 +24,5 @@ def keep_bars(app, what, name, item, options, lines):
 
 
 def setup(app):
+    app.add_lexer("snakemake", PythonLexer)
     app.connect("autodoc-process-docstring", keep_bars)
