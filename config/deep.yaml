@@ -1,4 +1,4 @@
-# N* down to the depth 0.875 L, where the mass is about 1e-14.
+# N* down to the depth 0.875 L, where the mass is about 5e-15.
 
 studies:
   deepest:
