@@ -33,6 +33,7 @@ use rule * from dealer as dealer_*
     [(INCLUDE, "results", "everything"), (MODULE, "sub/results", "dealer_everything")],
     ids=["include", "module"],
 )
+@pytest.mark.systems
 def test_a_rule_of_ones_own(project, head, results, everything):
     def run(n_b):
         ours = {"studies": {"s": {"model": "lattice", "n_b": n_b, **TINY}}}

@@ -82,6 +82,7 @@ def test_the_same_command_resumes_after_kill_9(project):
     ]
 
 
+@pytest.mark.systems
 def test_damaged_cache_files_are_named_and_recomputed(project):
     project.configure(N=3, seeds=4)
     cut, flipped, gone, _ = project.run(SUMMARY)
@@ -134,6 +135,7 @@ def test_a_full_disk(project):
     assert project.run(SUMMARY) == []
 
 
+@pytest.mark.systems
 def test_a_failing_run_does_not_cost_its_siblings(project):
     package = project.own_package()
     project.configure(model="lattice", n_b=[2, 3], seeds=3)

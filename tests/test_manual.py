@@ -36,6 +36,7 @@ def python(project, code):
     return answer.stdout
 
 
+@pytest.mark.systems
 def test_the_tutorial(project):
     (config,), (plot, quantity) = blocks("tutorial.md", "yaml"), blocks("tutorial.md", "python")
     project.config.write_text(config)

@@ -69,7 +69,7 @@ def test_a_sample_path_is_the_released_one():
 def test_a_released_store_opens_whole_and_gives_its_tables(name, old):
     runs = dealermodel.open_store(old.store(name)).load()
     xr.testing.assert_identical(runs, xr.open_zarr(old.store(name), decode_timedelta=False))
-    then = pd.read_csv(old.root / name / "summary.csv").fillna({"note": ""})
+    then = pd.read_csv(old.root / name / "summary.csv", dtype={"note": str}).fillna({"note": ""})
     summary = dealermodel.analysis.summarise(runs)
     now = summary.to_dataframe(summary.seeds.dims).reset_index()
     pd.testing.assert_frame_equal(now, then, check_dtype=False, rtol=1e-9, atol=1e-15)

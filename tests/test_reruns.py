@@ -5,6 +5,7 @@ import shutil
 import time
 
 import pandas as pd
+import pytest
 import xarray as xr
 
 from .project import SUMMARY, Project, edit
@@ -92,6 +93,7 @@ def test_renamed_and_overlapping_studies_share_runs(project):
     assert "not updated: s." in project.output
 
 
+@pytest.mark.systems
 def test_a_parameter_changed_and_changed_back_without_snakemakes_records(project):
     project.configure(N=3)
     project.run(SUMMARY)
@@ -125,6 +127,7 @@ def test_results_do_not_depend_on_cores_or_order(project, tmp_path):
         assert (other.folder / SUMMARY).read_bytes() == (project.folder / SUMMARY).read_bytes()
 
 
+@pytest.mark.systems
 def test_editing_code_rebuilds_what_depends_on_it(project):
     package = project.own_package()
     project.configure(model="lattice", n_b=3)

@@ -16,6 +16,7 @@ from dealermodel.figures import draw, save
 from .samples import study
 
 
+@pytest.mark.systems
 def test_a_home_that_cannot_be_written_and_settings_meant_for_other_work(project):
     project.env = {key: x for key, x in project.env.items() if not key.startswith(("XDG", "MPL"))}
     project.env |= {"HOME": f"{os.devnull}/home", "MPLBACKEND": "absent", "NUMBA_DISABLE_JIT": "1"}
@@ -40,6 +41,7 @@ def test_a_matplotlibrc_changes_no_figure_and_is_left_in_force(tmp_path):
         assert drawn("own") == plain
 
 
+@pytest.mark.systems
 def test_a_damaged_kernel_cache_is_replaced(tmp_path):
     code = (
         "import dealermodel as d; print(d.simulate_lattice(2, t_end=50).transactions.item(), "
