@@ -61,12 +61,12 @@ def test_a_cancelled_job_continues_from_its_finished_runs(project, slurm, tmp_pa
 
 
 def test_requests_follow_the_cost_and_sigterm_empties_the_queue(project, slurm):
-    project.configure({"s": {"N": 2}, "dear": {"N": 100_000, "t_end": 500, "seeds": 8}})
+    """Eight runs of 208 s go to three slots, as jobs of two, three and three runs."""
+    project.configure({"dear": {"N": 100_000, "t_end": 500, "seeds": 8}})
     slurm("scontrol", "update", "PartitionName=main", "State=DOWN")  # so the jobs only wait
     process = start(project, "--jobs=3", targets=[])
     wait_for(lambda: len(slurm.jobs("%i")) == 3)
-    requests = sorted(slurm.jobs("%c %l %m"), key=lambda row: int(row[2].rstrip("M")))
-    assert requests[-1][:2] == ["2", "24:00"]
+    assert sorted(slurm.jobs("%c %l")) == [["2", "19:00"], ["2", "24:00"], ["2", "24:00"]]
     process.terminate()
     project.finish(process, ok=False)
     assert slurm.jobs("%T") == [["CANCELLED"]] * 3
