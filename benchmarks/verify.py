@@ -181,8 +181,8 @@ def against_the_master_equation() -> bool:
                 runs = run_study(results=results, progress=False, **keys, **more).squeeze()
             masses = tail_masses(runs).sel(depth=slice(None, deepest))
             solved = [solver.tail_mass(depth) for depth in masses.depth.values]
-            mean, error = estimate(masses)
-            row[name] = max(abs(mean.values - solved) / np.hypot(error, [x.error for x in solved]))
+            mean, error = (x.values for x in estimate(masses))
+            row[name] = max(abs(mean - solved) / np.hypot(error, [x.error for x in solved]))
             row[f"{name}, tests"] = len(solved)
         rows.append(row)
     table = pd.DataFrame(rows)
