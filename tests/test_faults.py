@@ -151,7 +151,7 @@ def test_a_failing_run_does_not_cost_its_siblings(project):
 
 def test_nowhere_to_cache_compiled_code(project):
     package = project.own_package()
-    project.env |= {"NUMBA_CACHE_DIR": f"{os.devnull}/numba", "PYTHONDONTWRITEBYTECODE": "1"}
+    project.env |= {"NUMBA_CACHE_DIR": f"{os.devnull}/numba"}
     files = sorted(package.rglob("*"))
     for path in files:
         path.chmod(0o555)
@@ -161,4 +161,5 @@ def test_nowhere_to_cache_compiled_code(project):
     finally:
         for path in files:
             path.chmod(0o755)
-    assert sorted(package.rglob("*")) == files
+    added = set(package.rglob("*")) - set(files)  # root can write Python's bytecode even there
+    assert not [path for path in added if path.is_file() and path.suffix != ".pyc"]
