@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from . import lazy, released
-from .errors import ConfigError, DealerModelError
+from . import lazy, released, sources  # noqa: F401 (it must see the files before any is edited)
+from .errors import ConfigError, DealerModelError, DealerModelWarning
 
 if TYPE_CHECKING:
     from . import analysis, theory
@@ -21,6 +21,7 @@ __version__ = "0.2.0"
 __all__ = [
     "ConfigError",
     "DealerModelError",
+    "DealerModelWarning",
     "analysis",
     "open_store",
     "run_study",

@@ -1,4 +1,4 @@
-"""Errors that a user can act on. Commands print their message, without a traceback."""
+"""Errors and warnings that a user can act on. Commands print them without a traceback."""
 
 
 class DealerModelError(Exception):
@@ -11,3 +11,7 @@ class ConfigError(DealerModelError, ValueError):
 
 class FormatError(DealerModelError):
     """A store or a cache file is not in a format that this release reads."""
+
+
+class DealerModelWarning(UserWarning):
+    """The work goes on, but there is something to know before trusting its result."""

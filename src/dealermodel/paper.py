@@ -1,4 +1,4 @@
-"""What the paper reports, where several parts of the package refer to it."""
+"""What the paper reports, and the verdicts on it, where several parts of the package use them."""
 
 #: The N at which it finds the widest tail. It is only ever shown beside our own estimate.
 PAPER_N_STAR = 7
@@ -7,3 +7,5 @@ PAPER_LENGTH = 1e4
 
 N_STAR_CLAIM = f"The tail is widest near N* ≈ {PAPER_N_STAR}"
 HARMONIC_CLAIM = "In a potential, the profile is the erfi solution"
+#: The status of a peak in N that the runs have found, but that may lie at an N which was not run
+PEAK_IN_A_GAP = "unresolved: the grid lacks values of N near the peak"

@@ -7,7 +7,6 @@ import os
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any, Self
 
 from . import __version__
@@ -15,7 +14,6 @@ from .errors import FormatError
 
 #: The layout of stores and cache files. A release reads every format up to its own.
 FORMAT_VERSION = 1
-PACKAGE = Path(__file__).parent
 #: The attributes of a Dataset that hold an `Entries`
 MAPPED_ATTRIBUTES = ("versions", "engines", "precision")
 
@@ -54,15 +52,3 @@ def versions(*packages: str) -> dict[str, str]:
 def digest(content: Any) -> str:
     """A 128-bit hash of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
-
-
-@cache
-def code_digest(*parts: str) -> str:
-    """A hash of these files and folders of the package, as this process first read them."""
-    code = hashlib.sha256()
-    for part in parts:
-        for path in (PACKAGE / part, *sorted((PACKAGE / part).rglob("[!.]*"))):
-            if path.suffix in (".py", ".html"):
-                code.update(path.relative_to(PACKAGE).as_posix().encode() + b"\0")
-                code.update(path.read_bytes())
-    return code.hexdigest()[:32]

@@ -1,8 +1,9 @@
 """Datasets in, Datasets out: estimates, their errors across seeds, and the turnover."""
 
 from .. import lazy
-from .estimates import estimate, summarise
+from .estimates import estimate
 from .extrapolation import extrapolate
+from .summary import summarise
 from .tails import tail_masses, turnover
 
 __all__ = ["estimate", "extrapolate", "summarise", "tail_masses", "turnover"]

@@ -6,12 +6,15 @@ first into the second, so that code for one point can simply write ``point.L``.
 
 from collections.abc import Collection, Iterator
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
-from ..config.values import spelled
 from ..models import MODELS
+from ..values import spelled
+
+Runs = TypeVar("Runs", xr.Dataset, xr.DataArray)
 
 
 def axes_of(runs: xr.Dataset) -> tuple[str, ...]:
@@ -27,7 +30,34 @@ def grid_of(runs: xr.Dataset) -> dict[str, tuple[Any, ...]]:
 
 def setting(runs: xr.Dataset, key: str) -> xr.Variable:
     """The value of a key at each point, whether or not it varies."""
-    return runs[key].variable if key in runs.coords else xr.Variable((), runs.attrs[key])
+    if key in runs.coords:
+        return runs[key].variable
+    if key not in runs.attrs and (model := MODELS[runs.attrs["model"]]).declared()[key].optional:
+        return xr.Variable((), model.model_fields[key].default)
+    value = runs.attrs[key]
+    return xr.Variable((), tuple(value) if np.ndim(value) else value)
+
+
+def with_seeds(runs: Runs) -> Runs:
+    """A selection of one seed gets that dimension back."""
+    if "seed" in runs.dims:
+        return runs
+    runs = runs.expand_dims("seed")
+    if "exists" not in runs.coords:
+        return runs
+    exists = runs.coords["exists"].variable
+    return runs.assign_coords(exists=exists.set_dims((*exists.dims, "seed")))
+
+
+def as_study(runs: xr.Dataset) -> xr.Dataset:
+    """A selection from a study, with the dimensions that every study of its model has."""
+    lost = [axis for axis in axes_of(runs) if axis not in runs.dims]
+    if lost or "seed" not in runs.dims:
+        runs = with_seeds(runs).expand_dims(lost)
+        runs = runs.transpose(*grid_of(runs), "seed", ...)
+    if not seed_counts(runs).all():
+        raise ValueError("some points have none of the selected seeds; select more seeds")
+    return as_attributes(runs)
 
 
 def seed_counts(runs: xr.Dataset | xr.DataArray) -> xr.DataArray:
@@ -49,9 +79,8 @@ def as_attributes(runs: xr.Dataset) -> xr.Dataset:
     """Make attributes of the keys that a selection has fixed, and index the bins again."""
     keys = set(MODELS[runs.attrs["model"]].declared()) - {*axes_of(runs), *runs.attrs, *runs.dims}
     if fixed := {key: runs[key].item() for key in sorted(keys) if key in runs.coords}:
-        runs = runs.drop_vars(fixed.keys() - {"dt"}).assign_attrs(
-            fixed
-        )  # dt is always a coordinate
+        # dt is always a coordinate.
+        runs = runs.drop_vars(fixed.keys() - {"dt"}).assign_attrs(fixed)
     indexed = set(runs.xindexes)
     for dim in runs.dims:
         if dim in runs.variables and dim not in indexed and runs.variables[dim].ndim == 1:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from .axes import setting
+from .axes import setting, with_seeds
 from .estimates import estimates
 
 
@@ -48,7 +48,7 @@ def extrapolate(runs: xr.Dataset) -> xr.Dataset:
     has_scheme = "scheme" in runs.attrs or "scheme" in runs.coords
     paper = setting(runs, "scheme") == "paper" if has_scheme else False
     limits = xr.Dataset()
-    for name, estimated in estimates(runs).items():
+    for name, estimated in estimates(with_seeds(runs)).items():
         limits[name], limits[f"{name}_se"] = xr.apply_ufunc(
             limit,
             *estimated,

@@ -1,6 +1,7 @@
 """Sums over the bins of r. They are taken chunk by chunk where a study is too large for memory."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,8 +68,9 @@ def _width_beyond(lower: Any, upper: Any, x: Any) -> np.ndarray:
     return _width_above(lower, upper, x) + _width_above(-upper, -lower, x)
 
 
-def _power(lower: Any, upper: Any, power: Any) -> np.ndarray:
-    return ((lower + upper) / 2) ** power * (upper - lower)
+def _power(lower: Any, upper: Any, power: Any, pairs: int) -> np.ndarray:
+    shift = pairs * (-1) ** np.arange(lower.shape[-2])[:, None] * (upper - lower) / 2
+    return ((lower + upper) / 2 + shift) ** power * (upper - lower)
 
 
 def _outer_mass(runs: xr.Dataset, x: ArrayLike | xr.Variable, both_sides: bool) -> xr.DataArray:
@@ -98,9 +100,14 @@ def density_between(runs: xr.Dataset, edges: np.ndarray, *, folded: bool = False
     return (-above.diff("x") / np.diff(edges)).assign_coords(x=(edges[1:] + edges[:-1]) / 2)
 
 
-def moment(runs: xr.Dataset, power: int) -> xr.DataArray:
-    """The mean of r to some power in each run, with each bin's mass at its centre."""
-    return _sum_over_bins(runs, _power, xr.Variable("x", [power])).squeeze("x")
+def moment(runs: xr.Dataset, power: int, pairs: int = 0) -> xr.DataArray:
+    """The mean of r to some power in each run, with each bin's mass at its centre.
+
+    With `pairs` 1 or -1 the bins are first merged in pairs, from the first or from the second.
+    """
+    return _sum_over_bins(runs, partial(_power, pairs=pairs), xr.Variable("x", [power])).squeeze(
+        "x"
+    )
 
 
 def pooled(runs: xr.Dataset) -> xr.Dataset:

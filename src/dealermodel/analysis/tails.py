@@ -10,7 +10,8 @@ from scipy import special
 
 from .. import lazy
 from ..models.variables import DEPTH_STEP
-from .axes import seed_counts, setting
+from ..paper import PEAK_IN_A_GAP
+from .axes import setting, with_seeds
 from .estimates import estimate
 from .masses import mass_beyond
 
@@ -26,7 +27,7 @@ WIDEST_INTERVAL = 3
 class Peak(NamedTuple):
     N_star: float = math.nan  # unless it is resolved
     N_star_se: float = math.nan
-    low: float = math.nan  # the bootstrap interval
+    low: float = math.nan  # its interval, which includes the N that were not run
     high: float = math.nan
     largest_at: float = math.nan
     status: str = "resolved"
@@ -37,7 +38,7 @@ def tail_masses(runs: xr.Dataset) -> xr.DataArray:
 
     If a study of the far tail varies its key `depth`, that dimension is called `deepest` here.
     """
-    bins, wanted = runs.sizes["r"], DEPTHS
+    runs, bins, wanted = with_seeds(runs), runs.sizes["r"], DEPTHS
     if runs.model == "far_tail":
         wanted = np.arange(DEPTHS[0], setting(runs, "depth").values.max() + 1e-9, DEPTH_STEP)
     edges = np.unique(np.rint((wanted + 1.5) * bins / 3))
@@ -55,6 +56,8 @@ def turnover(runs: xr.Dataset) -> xr.Dataset:
 
 def peaks_of(masses: xr.DataArray) -> xr.Dataset:
     """The `turnover`, from `tail_masses`."""
+    if "N" not in masses.dims:
+        raise ValueError("the turnover needs runs that have the dimension N")
     masses = masses.transpose(..., "depth", "N", "seed")
     grid = masses.isel(N=0, seed=0, drop=True).drop_vars("exists", errors="ignore")
     peaks = [peak for cell in np.ndindex(grid.shape[:-1]) for peak in find_peaks(masses[cell])]
@@ -69,27 +72,30 @@ def find_peak(samples: xr.DataArray) -> Peak:
 
 def find_peaks(samples: xr.DataArray) -> list[Peak]:
     """`find_peak` at each depth."""
-    samples = samples.transpose("depth", "N", "seed")
+    samples = samples.transpose("depth", "N", "seed").sortby("N")
     means, errors = (x.values for x in estimate(samples))
-    seeds = np.broadcast_to(seed_counts(samples), samples.sizes["N"])
+    exists = xr.ones_like(samples[0], bool) & samples.coords.get("exists", True)
+    seeds = int(exists.sum("seed").min())
     resampled: Any = [None] * len(means)
-    if seeds.min() >= FEWEST_SEEDS:
-        rows = samples.values.swapaxes(0, 1)
-        resampled = _resampled_peaks([x[:, :count] for x, count in zip(rows, seeds, strict=True)])
+    if seeds >= FEWEST_SEEDS:
+        rows = zip(samples.values.swapaxes(0, 1), exists.values, strict=True)
+        resampled = _resampled_peaks([x[:, own] for x, own in rows])
     return [
-        _peak(samples.N.values, int(seeds.min()), *each)
-        for each in zip(means, errors, resampled, strict=True)
+        _peak(samples.N.values, seeds, *each) for each in zip(means, errors, resampled, strict=True)
     ]
 
 
 def _peak(N: np.ndarray, seeds: int, mean: np.ndarray, error: np.ndarray, resampled: Any) -> Peak:
+    too_few = f"unresolved: fewer than {FEWEST_SEEDS} seeds"
+    if not seeds:
+        return Peak(status=too_few)
     if np.isnan(mean).any():
         return Peak(status="unresolved: beyond the depth of the splitting")
     if not mean.any():
         return Peak(status="unresolved: no run reached this depth")
     best = int(mean.argmax())
     if seeds < FEWEST_SEEDS:
-        return Peak(largest_at=N[best], status=f"unresolved: fewer than {FEWEST_SEEDS} seeds")
+        return Peak(largest_at=N[best], status=too_few)
 
     # The bootstrap is too sure of itself with few seeds, so it is read at Student's quantile.
     quantile = special.stdtrit(seeds - 1, (1 + CONFIDENCE) / 2)
@@ -101,10 +107,13 @@ def _peak(N: np.ndarray, seeds: int, mean: np.ndarray, error: np.ndarray, resamp
         status = "unresolved: at the edge of the grid"
     elif low in ends or high in ends or not above_ends.all() or high - low >= WIDEST_INTERVAL:
         status = "unresolved: hidden by the noise"
+    elif N[high + 1] - N[low - 1] > high - low + 2:
+        status = PEAK_IN_A_GAP
     else:
-        status = "resolved"
-    N_star = N[best] if status == "resolved" else math.nan
-    return Peak(N_star, N[resampled].std(), N[low], N[high], N[best], status)
+        return Peak(N[best], N[resampled].std(), N[low], N[high], N[best])
+    # The runs rule out only the N that were run, and those beyond them.
+    fewest, most = np.r_[1, N][low] + 1, np.r_[N, math.inf][high + 1] - 1
+    return Peak(low=fewest, high=most, largest_at=N[best], status=status)
 
 
 def _resampled_peaks(samples: Sequence[np.ndarray]) -> np.ndarray:

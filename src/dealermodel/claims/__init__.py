@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 import xarray as xr
 
-from ..analysis.axes import sections
+from ..analysis.axes import as_study, sections
 from ..analysis.points import is_plain
 from . import approximations, equations, many_traders, market, tails, two_traders
 from .verdicts import Claim, judge
@@ -24,6 +24,7 @@ _CLAIMS = {
 
 def check(studies: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     """A row for each claim and each study that can test it, anywhere on its grid."""
+    studies = {name: as_study(runs) for name, runs in studies.items()}
     parts = [(name, *section) for name, runs in studies.items() for section in sections(runs)]
     found = [
         (name, place, claim)

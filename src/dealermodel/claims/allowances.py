@@ -7,10 +7,13 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.points import label, spreads_of, time_scale
+from ..engine.limits import leap_width
 from .verdicts import PROBABILITY_RESOLUTION, Equals, Measured, across_seeds
 
 #: With fewer transactions in a run, their count is too far from Gaussian for a t test.
 FEWEST_TRANSACTIONS = 20
+#: A step makes at most one transaction. If more than this are due in it, pairs begin to queue.
+MOST_TRANSACTIONS_PER_STEP = 0.1
 
 
 def barrier(point: xr.Dataset) -> float:
@@ -20,18 +23,46 @@ def barrier(point: xr.Dataset) -> float:
 
 
 def allowance(point: xr.Dataset) -> float:
-    """A relative bound on the O(Δt) error, and on what is left of the start after the warm-up."""
-    shortest = scale = time_scale(point)
-    if "spreads" in point.attrs:  # the narrowest spread feels the step, and the widest the start
-        each = spreads_of(point) / point.L
-        shortest, scale = scale * each.min() ** 2, scale * each.max() ** 2
+    """A relative bound on the O(Δt) error, and on what is left of the start after the warm-up.
+
+    It is infinite where the steps are too long for the runs to stand for the model at all.
+    """
+    each = spreads_of(point) / point.L if "spreads" in point.attrs else np.ones(_traders(point))
     error = 0.0
-    if "dt" in point.coords:
-        traders = point.N.item() if "N" in point.coords else 2
-        error += math.sqrt(traders) * (1 + barrier(point)) * point["dt"].item() / shortest
-    if "t_end" in point.attrs:
-        error += min(1.0, scale / point.t_end) * math.exp(-2 * point.t_init / scale)
-    return error
+    if "dt" in point.coords:  # the narrowest spread feels the step most
+        step = point["dt"].item() / time_scale(point)
+        if step * np.sum(each**-2.0) / 2 > MOST_TRANSACTIONS_PER_STEP:
+            return math.inf
+        error += math.sqrt(len(each)) * (1 + barrier(point)) * step / each.min() ** 2
+    return error + from_the_start(point)
+
+
+def from_the_start(point: xr.Dataset) -> float:
+    """The part of the `allowance` that is for a short warm-up. The widest spread relaxes last."""
+    if "t_end" not in point.attrs:
+        return 0.0
+    widest = spreads_of(point).max() / point.L if "spreads" in point.attrs else 1.0
+    scale = time_scale(point) * widest**2
+    return float(min(1.0, scale / point.t_end) * math.exp(-2 * point.t_init / scale))
+
+
+def _traders(point: xr.Dataset) -> int:
+    return point.N.item() if "N" in point.coords else 2
+
+
+def positions(point: xr.Dataset) -> float:
+    """How many positions one run samples: its markets, or each trader's, a leap apart."""
+    if "markets" in point.attrs:
+        return float(point.markets)
+    N, u = _traders(point), point.u.item() if "u" in point.coords else 0
+    harmonic = u if point.attrs.get("exponent", 2) == 2 else 0
+    return max(N * point.t_end / leap_width(N, harmonic, point.L, point.sigma), 1)
+
+
+def diffusion(point: xr.Dataset, predicted: float, samples: xr.DataArray) -> Measured:
+    """A diffusion constant is the mean of the squares of a few Gaussian displacements."""
+    displacements = max(point.t_end // time_scale(point), 1)
+    return across_seeds(samples).with_scatter(predicted * math.sqrt(2 / displacements))
 
 
 def if_active(point: xr.Dataset, samples: xr.DataArray) -> xr.DataArray:
@@ -55,11 +86,21 @@ def distribution(
     predicted: np.ndarray,
     samples: xr.DataArray,
     extra: float = 0.0,
+    draws: float | None = None,
 ) -> list[Equals]:
-    """A test of each cumulative probability, but for those so near 0 or 1 that events are rare."""
-    bound = allowance(point) + extra
+    """A test of each cumulative probability, but for those so near 0 or 1 that events are rare.
+
+    A run's share of `draws` events, by default its `positions`, scatters at least binomially.
+    """
+    bound, draws = allowance(point) + extra, max(draws or positions(point), 1)
     return [
-        Equals(f"{label(point)}: {name}", p, across_seeds(column), bound, PROBABILITY_RESOLUTION)
+        Equals(
+            f"{label(point)}: {name}",
+            p,
+            across_seeds(column).with_scatter(math.sqrt(p * (1 - p) / draws)),
+            bound,
+            PROBABILITY_RESOLUTION,
+        )
         for name, p, column in zip(names, predicted, samples.transpose(..., "seed"), strict=True)
         if 0.01 < p < 0.99
     ]

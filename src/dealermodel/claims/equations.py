@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -34,25 +35,33 @@ def _solved(
     predicted: float,
     solve: Callable[[int], float],
     cells: int = 200,
-    resolution: float | None = None,
+    extra: float = 0.0,
 ) -> Equals:
-    """A solver's value, allowed the change from a grid twice as coarse: thrice its own error."""
-    fine, coarse = float(solve(cells)), float(solve(cells // 2))
-    error = abs(fine - coarse) + SOLVER_ERROR * (resolution or abs(predicted))
-    return Equals(where, predicted, Measured(fine), error, resolution)
+    fine, error = _on_three_grids(solve, cells)
+    return Equals(
+        where, predicted, Measured(float(fine)), error + extra + SOLVER_ERROR * abs(predicted)
+    )
+
+
+def _on_three_grids(solve: Callable[[int], Any], cells: int = 200) -> tuple[Any, float]:
+    """A solver's value, and the change from a grid twice as coarse, which is thrice its error.
+
+    Two grids can agree by chance. So that change is at least what a third grid predicts for it.
+    """
+    fine, coarse, coarsest = (solve(cells // factor) for factor in (1, 2, 4))
+    return fine, float(max(np.max(abs(fine - coarse)), np.max(abs(coarse - coarsest)) / 4))
 
 
 def _ensemble(point: xr.Dataset) -> Found:
     x = points.edges_near(point, point.L * np.linspace(-0.4, 0.4, 9))
-    fine, coarse = (
-        kinetics.solved_mass_below(kinetics.solve_reduced(point, n), x) for n in (200, 100)
-    )
+    solved = cache(lambda n: kinetics.solved_mass_below(kinetics.solve_reduced(point, n), x))
     simulated, tests = points.mass_below(point, x), []
     for row, t in enumerate(point.time.values):
         names = [f"P(r < {at:.3g}) at t = {t:g}" for at in x]
+        exact, error = _on_three_grids(lambda n, row=row: solved(n)[row])  # type: ignore[misc]
         # A young ensemble has felt few steps, so their size counts against t, not against L²/σ².
-        error = np.abs(fine[row] - coarse[row]).max() + point["dt"].item() / t / 10
-        tests += distribution(point, names, fine[row], simulated.isel(time=row), error)
+        error += point["dt"].item() / t / 10
+        tests += distribution(point, names, exact, simulated.isel(time=row), error)
     yield "The reduced equation gives the time-dependent density of r", "paper", tests
 
 
@@ -93,7 +102,8 @@ def _reduced(point: xr.Dataset) -> Found:
         for symmetric, text in ((False, "π²σ²/L²"), (True, "4π²σ²/L² from a symmetric start")):
             rate = theory.relaxation_rate(exact["L"], point.sigma, symmetric=symmetric)
             slowest = {
-                n: equation(n).relaxation_rates(1, symmetric=symmetric)[0].real for n in (200, 100)
+                n: equation(n).relaxation_rates(1, symmetric=symmetric)[0].real
+                for n in (200, 100, 50)
             }
             yield (
                 f"The slowest relaxation rate is {text}",
@@ -106,26 +116,37 @@ def _full(point: xr.Dataset) -> Found:
     t = 0.5 * time_scale(point)
     where = f"{label(point)}, t = {t:g}"
     full = cache(lambda cells: kinetics.solve_full(point, np.array([t]), cells).isel(time=0))
-    equation = reduced_equation(point)
-    density = equation.evolve(kinetics.initial_r(point), t)
+
+    @cache
+    def reduced(cells: int) -> tuple[float, float]:
+        """⟨r²⟩, and the current through the walls."""
+        equation = reduced_equation(point, cells)
+        density = equation.evolve(kinetics.initial_r(point), t)
+        square = (density * equation.r**2).sum() * equation.spacing
+        return square, equation.currents(density).jump.sum()
 
     def moment(marginal: xr.DataArray, power: int) -> float:
         return float((marginal * marginal[marginal.dims[0]] ** power).sum() / marginal.sum())
 
-    def on_grids(name: str, predicted: float, solve: Callable[[xr.Dataset], float]) -> Equals:
-        return _solved(f"{where}: {name}", predicted, lambda n: solve(full(n)), cells=40)
+    def on_grids(
+        name: str, predict: Callable[[int], float], solve: Callable[[xr.Dataset], float]
+    ) -> Equals:
+        predicted, error = _on_three_grids(predict)
+        return _solved(f"{where}: {name}", predicted, lambda n: solve(full(n)), 40, error)
 
-    square = (density * equation.r**2).sum() * equation.spacing
-    rate = equation.currents(density).jump.sum()
-    tests = [on_grids("⟨r²⟩", square, lambda x: moment(x.relative, 2))]
+    tests = [on_grids("⟨r²⟩", lambda n: reduced(n)[0], lambda x: moment(x.relative, 2))]
     if barrier(point) < 15:
-        tests.append(on_grids("the wall current", rate, lambda x: x.wall_current.sum().item()))
+        tests.append(
+            on_grids(
+                "the wall current", lambda n: reduced(n)[1], lambda x: x.wall_current.sum().item()
+            )
+        )
     yield "The full equation's marginal in r solves the reduced equation", "paper", tests
 
     variance = point.sigma**2 * t / 2
     tests = [
-        on_grids("variance", variance, lambda x: moment(x.centre, 2)),
-        on_grids("fourth moment", 3 * variance**2, lambda x: moment(x.centre, 4)),
+        on_grids("variance", lambda _: variance, lambda x: moment(x.centre, 2)),
+        on_grids("fourth moment", lambda _: 3 * variance**2, lambda x: moment(x.centre, 4)),
     ]
     yield "The full equation's centre of mass is Gaussian, with the variance σ²t/2", "paper", tests
 

@@ -14,7 +14,7 @@ from ..analysis.estimates import corrected_tail_mass
 from ..analysis.points import label, points_of, spread
 from ..paper import PAPER_N_STAR
 from . import tails
-from .allowances import allowance, distribution, if_active, interval, relative
+from .allowances import allowance, diffusion, distribution, if_active, interval, relative
 from .verdicts import Claim, Equals, Exceeds, Measured, across_seeds, difference
 
 #: The large-N formula is held to account from here on.
@@ -31,18 +31,17 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
         [_sum_rule(x) for x in harmonic],
     )
     balanced = [x for x in everywhere if x.exponent == 2 or x.u.item() == 0 or x.N == 2]
-    tests = [
-        Equals(
-            label(x), float(theory.centre_diffusion(x.N, x.sigma)), across_seeds(x.centre_diffusion)
-        )
-        for x in balanced
-    ]
-    yield Claim("The centre of mass diffuses with D = σ²/(2N)", "paper", tests)
+    yield Claim("The centre of mass diffuses with D = σ²/(2N)", "paper", [*map(_centre, balanced)])
     if 0 in runs.u:
         free = runs.sel(u=0)
         yield from _intervals(free)
         yield from _convergence(free)
         yield from _large_N(free)
+
+
+def _centre(point: xr.Dataset) -> Equals:
+    exact = float(theory.centre_diffusion(point.N, point.sigma))
+    return Equals(label(point), exact, diffusion(point, exact, point.centre_diffusion))
 
 
 def _sum_rule(point: xr.Dataset) -> Equals:
@@ -76,29 +75,29 @@ def _intervals(free: xr.Dataset) -> Iterator[Claim]:
         )
 
 
-def _falls(samples: xr.DataArray) -> list[Exceeds]:
-    return [
-        Exceeds(
-            f"N = {a} minus N = {b}",
-            0,
-            difference(across_seeds(samples.sel(N=a)), across_seeds(samples.sel(N=b))),
-        )
-        for a, b in pairwise(samples.N.values)
-    ]
+def _has_more_tail(wide: xr.Dataset, narrow: xr.Dataset) -> Exceeds:
+    a, b = across_seeds(wide.tail_mass), across_seeds(narrow.tail_mass)
+    bias = sum(mass.value * allowance(x) for mass, x in ((a, wide), (b, narrow)) if mass.value)
+    return Exceeds(f"N = {wide.N.item()} minus N = {narrow.N.item()}", 0, difference(a, b), bias)
 
 
 def _convergence(free: xr.Dataset) -> Iterator[Claim]:
-    tests = [Exceeds(label(x), 0, across_seeds(x.tail_mass)) for x in points_of(free) if x.N > 2]
+    each = list(points_of(free.sortby("N")))
+    tests = [
+        Exceeds(label(x), 0, across_seeds(x.tail_mass), math.inf if allowance(x) > 1 else 0)
+        for x in each
+        if x.N > 2
+    ]
     yield Claim(
         "For finite N > 2 the profile is not the tent: it has mass beyond L/2", "paper", tests
     )
-    beyond = free.sel(N=free.N >= PAPER_N_STAR)
-    yield Claim("From N = 7 on, the mass beyond L/2 falls", "paper", _falls(beyond.tail_mass))
-    if free.N[0] <= 3 and free.N[-1] >= 8 and free.sizes["N"] > 2:
-        first, *middle, last = (across_seeds(x) for x in free.tail_mass)
-        top = max(middle, key=lambda x: x.value)
-        ends = zip(free.N.values[[0, -1]], (first, last), strict=True)
-        tests = [Exceeds(f"the peak minus N = {N}", 0, difference(top, end)) for N, end in ends]
+    tests = [_has_more_tail(*pair) for pair in pairwise(x for x in each if x.N >= PAPER_N_STAR)]
+    yield Claim("From N = 7 on, the mass beyond L/2 falls", "paper", tests)
+    # A grid that steps over the peak may well find only the rise, or only the fall.
+    middle = [x for x in each if 3 < x.N <= PAPER_N_STAR]
+    if middle and each[0].N <= 3 and each[-1].N > PAPER_N_STAR:
+        top = max(middle, key=lambda x: x.tail_mass.mean().item())
+        tests = [_has_more_tail(top, end) for end in (each[0], each[-1])]
         yield Claim(
             "Convergence is not monotonic: the mass beyond L/2 rises, then falls", "paper", tests
         )

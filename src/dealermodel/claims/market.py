@@ -9,8 +9,8 @@ from .. import theory
 from ..analysis import points
 from ..analysis.axes import grid_of, select_each
 from ..analysis.points import points_of, spreads_of
-from ..config.values import spelled
-from .allowances import distribution, if_active, interval, relative
+from ..values import spelled
+from .allowances import diffusion, distribution, if_active, interval, relative
 from .verdicts import RESOLUTION, Claim, Equals, across_seeds, difference
 
 #: The mean-field order book is tested from here on, where what it neglects is under 1 %.
@@ -23,11 +23,10 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
     text = "The sum rule for any spreads: Σ ν_i L_i/4 = σ² (Σ 1/L_i − Σ 1/L_i² / Σ 1/L_i)"
     yield Claim(text, "derived", list(map(_sum_rule, free)))
     if not runs.attrs.get("trend"):
+        exact = [theory.price_diffusion(spreads_of(x), x.sigma) for x in free]
         tests = [
-            relative(
-                x, theory.price_diffusion(spreads_of(x), x.sigma), across_seeds(x.price_diffusion)
-            )
-            for x in free
+            relative(x, D, diffusion(x, D, x.price_diffusion))
+            for x, D in zip(free, exact, strict=True)
         ]
         text = "For any spreads, the price diffuses with D = σ² Σ 1/L_i² / (2 (Σ 1/L_i)²)"
         yield Claim(text, "derived", tests)

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import xarray as xr
 
 from ..analysis.tails import Peak
+from ..models.variables import DEPTH_STEP
+from ..values import span
 from .verdicts import Outcome, PeaksAt
 
 
@@ -19,6 +21,7 @@ class PeaksAtSomeDepth:
     claimed: int
     samples: xr.DataArray  # over N, seed and depth
     peaks: Sequence[Peak]  # at each depth
+    allowance: float = 0.0
 
     @property
     def comparisons(self) -> int:
@@ -27,18 +30,22 @@ class PeaksAtSomeDepth:
     def outcome(self, level: float) -> Outcome:
         depths = self.samples.depth.values.tolist()
         found = dict(zip(depths, map(self._in_words, self.peaks), strict=True))
-        spans = (f"{words} at {_span(list(at))} L" for words, at in groupby(found, found.get))
+        spans = (f"{words} at {span(list(at))} L" for words, at in groupby(found, found.get))
         where = self.where + "; ".join(spans)
 
         outcomes = [
-            PeaksAt(where, [self.claimed], self.samples.sel(depth=depth), peak).outcome(level)
+            PeaksAt(
+                where, [self.claimed], self.samples.sel(depth=depth), peak, self.allowance
+            ).outcome(level)
             for depth, peak in zip(depths, self.peaks, strict=True)
         ]
         if agreeing := [outcome for outcome in outcomes if outcome.verdict == "agrees"]:
             return min(agreeing, key=lambda x: (abs(x.measured - self.claimed), x.stderr))
         # If it is ruled out at every depth, from both sides, N* has jumped past the claimed value.
+        # With coarse bins it may have had that value between two depths.
+        has_gaps = any(b - a > DEPTH_STEP + 1e-9 for a, b in pairwise(depths))
         sides = {x.measured > self.claimed if x.verdict == "differs" else None for x in outcomes}
-        verdict = "differs" if sides == {True, False} else "unresolved"
+        verdict = "differs" if sides == {True, False} and not has_gaps else "unresolved"
         return Outcome(where, self.claimed, math.nan, math.nan, math.nan, verdict)
 
     def _in_words(self, peak: Peak) -> str:
@@ -49,7 +56,3 @@ class PeaksAtSomeDepth:
         if peak.low <= self.claimed <= peak.high:
             return f"N* may be {self.claimed}"
         return "N* is smaller" if peak.high < self.claimed else "N* is larger"
-
-
-def _span(depths: list[float]) -> str:
-    return f"{depths[0]:.3g} to {depths[-1]:.3g}" if len(depths) > 1 else f"{depths[0]:.3g}"

@@ -12,10 +12,9 @@ from ..analysis import points
 from ..analysis.points import label, points_of, spread
 from ..analysis.solved import solved_masses, solved_mean_square
 from ..analysis.tails import Peak, find_peaks, tail_masses
-from ..engine.limits import leap_width
 from ..paper import N_STAR_CLAIM, PAPER_LENGTH, PAPER_N_STAR
 from ..theory.many_traders import Solved
-from .allowances import allowance
+from .allowances import allowance, from_the_start, positions
 from .peaks import PeaksAtSomeDepth
 from .verdicts import Claim, Equals, Measured, Never, PeaksAt, across_seeds, difference
 
@@ -53,8 +52,11 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
     if runs.sizes["N"] < 3:
         return
     peaks = find_peaks(masses)
+    # What the time step leaves is alike for neighbouring N, so only the start can tip a peak.
+    bias = math.inf if max(map(allowance, free)) > 1 else from_the_start(free[0])
     if _surrounds(runs, [PAPER_N_STAR]):
-        yield Claim(N_STAR_CLAIM, "paper", [PeaksAtSomeDepth("", PAPER_N_STAR, masses, peaks)])
+        test = PeaksAtSomeDepth("", PAPER_N_STAR, masses, peaks, bias)
+        yield Claim(N_STAR_CLAIM, "paper", [test])
     tests_of_peaks = [
         test
         for place, depth in enumerate(masses.depth.values)
@@ -62,6 +64,7 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
             f"the mass beyond {depth:g} L",
             {N: each[place] for N, each in solved.items()},
             masses.isel(depth=place),
+            bias,
             peaks[place],
         )
     ]
@@ -69,7 +72,7 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
     yield Claim(text, "derived", tests_of_peaks)
     if "mean_square" in runs:
         squares = {point.N.item(): solved_mean_square(point) for point in free}
-        peak = _solved_peak("⟨r²⟩", squares, runs.mean_square.sel(u=0))
+        peak = _solved_peak("⟨r²⟩", squares, runs.mean_square.sel(u=0), bias)
         yield Claim(
             "⟨r²⟩ is largest at the N that the master equation gives", "derived", list(peak)
         )
@@ -77,12 +80,6 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
 
 def _edge(point: xr.Dataset) -> float:
     return 1 - 1 / point.N.item()
-
-
-def _samples_per_mass(point: xr.Dataset) -> float:
-    """How many traders' positions one ordinary run samples, a leap apart."""
-    N = point.N.item()
-    return float(N * point.t_end / leap_width(N, point.u.item(), point.L, point.sigma))
 
 
 def _near_edge(point: xr.Dataset, depth: float) -> float:
@@ -99,7 +96,7 @@ def _support(point: xr.Dataset) -> Iterator[Never]:
     edges = points.bin_edges(point)
     outside = edges[edges >= _edge(point) * point.L * (1 - 1e-9)][0]
     near, beyond = points.mass_beyond(point, [outside - NEAR_THE_EDGE * point.L, outside]).T
-    if (point.model == "far_tail" and near.any()) or near.mean() * _samples_per_mass(
+    if (point.model == "far_tail" and near.any()) or near.mean() * positions(
         point
     ) > FEWEST_SAMPLES:
         yield Never(f"{label(point)}: P(|r| > {outside:.4g})", across_seeds(beyond))
@@ -107,11 +104,14 @@ def _support(point: xr.Dataset) -> Iterator[Never]:
 
 def _solved(point: xr.Dataset, masses: xr.DataArray, solved: list[Solved]) -> Iterator[Equals]:
     for place, (depth, mass) in enumerate(zip(masses.depth.values, solved, strict=True)):
-        is_sampled = point.model == "far_tail" or mass * _samples_per_mass(point) > FEWEST_SAMPLES
+        is_sampled = point.model == "far_tail" or mass * positions(point) > FEWEST_SAMPLES
         if point.N > 2 and mass > 0 and is_sampled:
             bound = mass.error + mass * (allowance(point) + _near_edge(point, depth))
             if bound < MASS_RESOLUTION * mass / 4:  # or it could not agree, however long the runs
                 measured = across_seeds(masses.isel(depth=place))
+                if measured.value:  # runs that miss the rare, heavy events also scatter too little
+                    shortfall = max(mass / measured.value, 1)
+                    measured = measured._replace(stderr=shortfall * measured.stderr)
                 yield Equals(
                     f"{label(point)}: beyond {depth:g} L",
                     mass,
@@ -144,14 +144,18 @@ def _surrounds(runs: xr.Dataset | xr.DataArray, claimed: Sequence[int]) -> bool:
 
 
 def _solved_peak(
-    where: str, solved: dict[int, Solved], samples: xr.DataArray, peak: Peak | None = None
+    where: str,
+    solved: dict[int, Solved],
+    samples: xr.DataArray,
+    bias: float,
+    peak: Peak | None = None,
 ) -> Iterator[PeaksAt]:
     """The claimed N are those that the solver cannot tell from its largest."""
     known = {N: x for N, x in solved.items() if not math.isnan(x)}
     if known and (top := max(known.values())) > 0:
         claimed = [N for N, x in known.items() if top - x <= top.error + x.error]
         if {min(claimed) - 1, max(claimed) + 1} <= set(known) and _surrounds(samples, claimed):
-            yield PeaksAt(where, claimed, samples, peak)
+            yield PeaksAt(where, claimed, samples, peak, bias)
 
 
 def compare_studies(parts: Sequence[Part]) -> Iterator[tuple[str, str, Claim]]:
@@ -203,7 +207,7 @@ def _reach(runs: xr.Dataset, far: xr.Dataset) -> Iterator[Equals]:
         other = next(points_of(far.sel(N=point.N.item())))
         edges = points.bin_edges(other)
         x = edges[(edges >= other.L / 2) & (edges <= other.depth * other.L * (1 + 1e-9))]
-        expected = _samples_per_mass(point) * points.mass_beyond(other, x).mean("seed").values
+        expected = positions(point) * points.mass_beyond(other, x).mean("seed").values
         if (last := math.exp(-np.euler_gamma)) > expected[-1] and last < expected[0]:
             seen = expected > 0
             reach = np.interp(-math.log(last), -np.log(expected[seen]), x[seen] / spread(other))

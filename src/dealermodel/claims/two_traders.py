@@ -10,7 +10,7 @@ from .. import theory
 from ..analysis import points
 from ..analysis.points import label, physics, spread
 from ..paper import HARMONIC_CLAIM
-from .allowances import barrier, distribution, if_active, interval, relative
+from .allowances import allowance, barrier, distribution, if_active, interval, relative
 from .verdicts import Claim, Equals, Exceeds, Test, across_seeds
 
 
@@ -45,9 +45,9 @@ def _free(point: xr.Dataset) -> Iterator[Claim]:
 
     x = L * np.linspace(-1, 1, 9)
     below = if_active(point, points.price_changes_below(point, x))
-    tests = distribution(
-        point, [f"P(Δp < {at:.3g})" for at in x], theory.price_change_cdf(x, L), below
-    )
+    kept = min(point.transactions.mean().item(), point.sizes["trade"])
+    names, law = [f"P(Δp < {at:.3g})" for at in x], theory.price_change_cdf(x, L)
+    tests = distribution(point, names, law, below, _window(point), kept)
     yield Claim("Two traders' price changes have the density sech(πΔp/L)/L", "derived", tests)
 
 
@@ -60,8 +60,10 @@ def _in_potential(held: list[xr.Dataset], exponent: float) -> Iterator[Claim]:
         yield Claim(
             "The harmonic potential thins the book near ±L/2", "paper", list(map(_thinned, held))
         )
+    free = [theory.mean_interval(0, spread(x), x.sigma) for x in held]
     tests = [
-        Exceeds(label(x), theory.mean_interval(0, spread(x), x.sigma), interval(x)) for x in held
+        Exceeds(label(x), tau, interval(x), tau * allowance(x))
+        for x, tau in zip(held, free, strict=True)
     ]
     yield Claim("A potential makes transactions rarer", "paper", tests)
 
@@ -72,10 +74,11 @@ def _in_potential(held: list[xr.Dataset], exponent: float) -> Iterator[Claim]:
 
 
 def _thinned(point: xr.Dataset) -> Exceeds:
-    x = 0.4 * point.L
-    tent = (1 - 2 * x / spread(point)) ** 2
+    (x,) = points.edges_near(point, [0.4 * point.L])
+    tent = max(1 - 2 * x / spread(point), 0) ** 2
     shortfall = across_seeds(tent - points.mass_beyond(point, [x]).squeeze("x"))
-    return Exceeds(f"{label(point)}: the tent's P(|r| > {x:g}) minus this one's", 0, shortfall)
+    where = f"{label(point)}: the tent's P(|r| > {x:.3g}) minus this one's"
+    return Exceeds(where, 0, shortfall, allowance(point))
 
 
 def _window(point: xr.Dataset) -> float:
@@ -113,4 +116,5 @@ def _intervals(point: xr.Dataset) -> list[Equals]:
     longer = if_active(point, points.survival(point).sel(interval_lower=wanted, method="nearest"))
     t = longer.interval_lower.values
     names = [f"P(τ > {at:.3g})" for at in t]
-    return distribution(point, names, points.exact_survival(point, t), longer, _window(point))
+    law, count = points.exact_survival(point, t), point.transactions.mean().item()
+    return distribution(point, names, law, longer, _window(point), count)

@@ -67,6 +67,11 @@ class Measured(NamedTuple):
             return math.nan
         return float(-special.stdtrit(self.seeds - 1, level / 2) * self.stderr)
 
+    def with_scatter(self, least: float) -> "Measured":
+        """With the error of runs that each scatter by `least`, if these happen to scatter less."""
+        floor = least / math.sqrt(self.seeds or 1)
+        return self._replace(stderr=floor) if 0 < self.stderr < floor else self
+
 
 def across_seeds(samples: xr.DataArray) -> Measured:
     """Like `estimate`, for a single number. Claims ask for thousands, so this avoids xarray."""
@@ -112,10 +117,12 @@ class Exceeds:
     where: str
     bound: float
     measured: Measured
+    allowance: float = 0.0
     comparisons = 1
 
     def outcome(self, level: float) -> Outcome:
-        margin, excess = self.measured.noise(level), self.measured.value - self.bound
+        margin = self.measured.noise(level) + self.allowance
+        excess = self.measured.value - self.bound
         verdict = "agrees" if excess > margin else "differs" if excess < -margin else "unresolved"
         return Outcome(self.where, self.bound, *self.measured[:2], margin, verdict)
 
@@ -142,6 +149,7 @@ class PeaksAt:
     claimed: Sequence[int]
     samples: xr.DataArray
     peak: Peak | None = None  # if it has already been found
+    allowance: float = 0.0  # for the difference of two means, as a share of the largest
 
     @property
     def comparisons(self) -> int:
@@ -153,7 +161,8 @@ class PeaksAt:
         best = max(each, key=lambda x: x.value)
         # The candidates are all the N that are not significantly below the largest.
         gaps = [difference(best, x) for x in each]
-        candidates = N[[not gap.value > gap.noise(level) for gap in gaps]]
+        bias = self.allowance * best.value
+        candidates = N[[not gap.value > gap.noise(level) + bias for gap in gaps]]
         near = (
             min(self.claimed) - 1 <= candidates.min() and candidates.max() <= max(self.claimed) + 1
         )

@@ -1,12 +1,8 @@
 """From what a user typed to validated, canonical parameters."""
 
-from typing import TYPE_CHECKING
-
 from .. import lazy
-
-if TYPE_CHECKING:
-    from ..models import MODELS, Coloured, Dealer, Lattice, Parameters, Transient
-    from .studies import Config, Study, load_config, parse_config
+from ..models import MODELS, Coloured, Dealer, Lattice, Parameters, Transient
+from .studies import Config, Study, load_config, parse_config
 
 __all__ = [
     "MODELS",
@@ -20,10 +16,4 @@ __all__ = [
     "load_config",
     "parse_config",
 ]
-
-# The models read their values with `config.values`, so this file must not import them itself.
-__getattr__ = lazy.attributes(
-    __name__,
-    dict.fromkeys(__all__, "..models")
-    | dict.fromkeys(("Config", "Study", "load_config", "parse_config"), ".studies"),
-)
+__getattr__ = lazy.attributes(__name__)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
+from .. import values
 from ..errors import ConfigError
 from ..models import KEYS, MODELS, Parameters
 from ..models.keys import Key, read_seed
-from . import values
 
 MOST_RUNS = 2_000_000
 MOST_POINTS = 100_000

@@ -9,9 +9,9 @@ from typing import Any
 import yaml
 
 from ..models import KEYS, MODELS
+from ..values import schema_of
 from .grids import DEFAULT_MAX_SEEDS, DEFAULT_SEEDS, STUDY_READERS
 from .studies import CHECKPOINT_SECONDS, WORKER_TIMEOUT
-from .values import schema_of
 
 _NUMBER = {"type": ["number", "string"]}
 _RANGE = {"$ref": "#/$defs/range"}

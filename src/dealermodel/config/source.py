@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from ..errors import ConfigError
-from .values import shown
+from ..values import shown
 
 MOST_BYTES = 1_000_000
 #: Lists and mappings inside one another

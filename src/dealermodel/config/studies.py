@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .. import values
 from ..errors import ConfigError
-from . import values
 from .grids import (
     DEFAULT_SEEDS,
     MOST_CELLS,

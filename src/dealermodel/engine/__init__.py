@@ -4,7 +4,6 @@ Each engine is a module with a function ``run(seed, checkpoint, **numbers)``. Th
 none of them, so a sweep can be planned without loading numba.
 """
 
-import importlib
 from collections.abc import Callable, Iterator
 from functools import cache
 from types import ModuleType
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import lazy
+from . import loading
 from .releases import RELEASED, Arguments, Correction
 from .source import meaning_hash, read_sources, text_hash
 
@@ -51,13 +51,9 @@ def fingerprint(name: str | None = None, arguments: Arguments | None = None) -> 
     return fingerprints(name, arguments)[-1][0] if name else text_hash(_SOURCES)
 
 
-@cache
 def load(name: str) -> ModuleType:
     """Import an engine, making sure that it is the code that `fingerprint` describes."""
-    module = importlib.import_module(f"{__name__}.{name}")
-    if (now := read_sources()) != _SOURCES and meaning_hash(now, name) != source_hash(name):
-        raise RuntimeError("the engine's code was edited after this process started; restart it")
-    return module
+    return loading.load(f"{__name__}.{name}")
 
 
 def track(checkpoint: Checkpoint, state: tuple[Any, ...], share_done: Callable[[], float]) -> None:

@@ -5,7 +5,6 @@ Numba has no public way to survive a damaged cache file, so this module replaces
 """
 
 import os
-import tempfile
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -15,7 +14,9 @@ import numba
 from numba.core.caching import FunctionCache
 from platformdirs import user_cache_path
 
+from .. import files, sources
 from . import fingerprint
+from .loading import FILES
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -28,8 +29,9 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             return None
 
     def save_overload(self, signature: Any, code: Any) -> None:
-        with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
-            super().save_overload(signature, code)
+        if sources.are_untouched(FILES):  # or this may not be the code that the folder is named for
+            with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
+                super().save_overload(signature, code)
 
 
 def keep_on_disk(kernel: Any) -> Any:
@@ -54,9 +56,4 @@ def keep_on_disk(kernel: Any) -> Any:
 def _writable_folder() -> Path | None:
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dealermodel")
     folder = Path(root, fingerprint())
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+    return folder if files.is_writable(folder) else None

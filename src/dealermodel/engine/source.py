@@ -19,7 +19,7 @@ from typing import Any
 Sources = Mapping[str, bytes]
 
 #: These modules name engines and keep their machine code. No result passes through them.
-_BOOKKEEPING = ("compiled", "releases", "source")
+_BOOKKEEPING = ("compiled", "loading", "releases", "source")
 _NOT_EXECUTED = ("annotation", "returns", "type_comment", "kind", "ctx")
 #: Stands for the statements that may have side effects, and so count whoever imports them.
 _ON_IMPORT = "<on import>"

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..analysis.axes import as_attributes, grid_of, own_seeds
+from ..analysis.axes import as_attributes, as_study, grid_of, own_seeds
 from ..models import MODELS
 from .catalogue import Entry, entries
 from .style import our_style
@@ -14,7 +14,7 @@ from .style import our_style
 
 def draw(runs: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     """Each figure that applies to a study, with its name. Write one to disk with `save`."""
-    runs = as_attributes(runs)
+    runs = as_study(runs)
     for entry in entries(MODELS[runs.model], grid_of(runs), runs.attrs):
         yield entry.name, draw_one(runs, entry)
 

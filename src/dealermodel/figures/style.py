@@ -20,8 +20,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from ..analysis import estimate
 from ..analysis.axes import seed_counts
-from ..config.values import shown as quoted
 from ..models import KEYS, MODELS
+from ..values import shown as quoted
 from . import catalogue
 
 #: Keyword arguments for Matplotlib

@@ -23,6 +23,11 @@ class Coloured(Stepped):
     t_end: Duration = 1e4
 
     @property
+    def relaxation_time(self) -> float:
+        """The noise starts at 0, and takes a few ε to reach its strength."""
+        return max(super().relaxation_time, 3 * self.epsilon)
+
+    @property
     def default_dt(self) -> float:
         return min(self.epsilon / 20, 1e-3 * self.time_scale)
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..config.values import one_of, whole
+from ..values import one_of, whole
 from . import unequal
 from .keys import Duration, Key, Traders, WarmUp
 from .stepped import Market, default_dt
@@ -29,8 +29,11 @@ _OF_PAPER = TALLY | {
     "centre_diffusion": Variable(
         (), "price^2/time", "diffusion constant of the centre of mass", "D"
     ),
-    "trade_time": Variable(("trade",), "time", "times of the first transactions"),
-    "trade_price": Variable(("trade",), "price", "prices of the first transactions"),
+    "trade_time": Variable(("trade",), "time", "times of the transactions up to trade_span"),
+    "trade_price": Variable(("trade",), "price", "prices of the transactions up to trade_span"),
+    "trade_span": Variable(
+        (), "time", "time that the kept trades cover; under sampled_time if keep_trades cut them"
+    ),
 }
 
 

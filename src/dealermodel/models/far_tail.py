@@ -4,8 +4,8 @@ import math
 from functools import cached_property
 from typing import Annotated, Any
 
-from ..config.values import real
 from ..engine.limits import LONGEST_LEAP, leap_width
+from ..values import real
 from .keys import Duration, Key, Scheme, Traders, WarmUp
 from .stepped import Stepped, default_dt
 from .variables import BOOK, DEPTH_STEP, Coordinate, Variable, price_bins

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from ..config.values import Reader, is_several, one_of, or_auto, real, whole
+from ..values import Reader, is_several, one_of, or_auto, real, whole
 
 read_scale, read_time = real(1e-12, 1e12), real(1e-60, 1e60)
 read_seed = whole(0, 2**63 - 1)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ..config.values import whole
+from ..values import whole
 from .base import Parameters
 from .keys import Duration, Key, WarmUp
 from .variables import MEAN_INTERVAL, MEAN_SQUARE, TRANSACTIONS, Coordinate, Variable

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from ..config.values import or_auto, real, several, whole
+from ..values import or_auto, real, several, whole
 from .keys import Key, read_time
 from .stepped import Market
 from .variables import BOOK, MEAN_SQUARE, Coordinate, Estimate, Variable, price_bins

@@ -83,3 +83,8 @@ def interval_bins(L: float, sigma: float) -> dict[str, Coordinate]:
     decades = (np.arange(2 * INTERVAL_BINS + 1) - INTERVAL_BINS) / (2 * INTERVALS_PER_DECADE)
     marks = np.array([10.0**x for x in decades.tolist()]) * (L / sigma) ** 2
     return binned("interval", marks[1::2], np.r_[0, marks[2:-1:2], np.inf], "time")
+
+
+def trade_span(kept_times: np.ndarray, transactions: Any, sampled_time: float) -> float:
+    """The time up to which a run has kept every transaction."""
+    return sampled_time if len(kept_times) == transactions else kept_times.max(initial=0.0)

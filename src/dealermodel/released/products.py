@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from dealermodel import files
+from dealermodel import files, sources
 from dealermodel.config import Config, Study
-from dealermodel.provenance import PACKAGE, code_digest, digest
+from dealermodel.provenance import digest
 from dealermodel.released.names import RECEIPTS
+from dealermodel.sources import PACKAGE
 from dealermodel.sweep.contents import Contents
 from dealermodel.sweep.layout import RESULTS
 from dealermodel.workflow.products import refuse_newer_store
@@ -51,7 +52,7 @@ class Product:
     def identity(self) -> str:
         parts = sorted({path.name for path in PACKAGE.iterdir()} - set(STEPS[self.step][1]))
         studies = [[study.name, study.note, Contents(study).hash()] for study in self.studies]
-        return digest([self.step, code_digest(*parts), studies])
+        return digest([self.step, sources.digest(sources.within(*parts)), studies])
 
     @cached_property
     def fresh(self) -> bool:

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..config import Study
-from ..config.values import spelled
-from ..paper import HARMONIC_CLAIM, N_STAR_CLAIM
+from ..models.base import cautions
+from ..paper import HARMONIC_CLAIM, N_STAR_CLAIM, PEAK_IN_A_GAP
+from ..values import span, spelled
 from .captions import CAPTIONS, kind_of
 
 Row = dict[str, Any]
@@ -67,7 +68,9 @@ class Findings:
             verdict = next(x for x in ("differs", "agrees", "unresolved") if x in seen)
             detail = ""
             if claim == N_STAR_CLAIM:
-                sharpest = max(rows, key=lambda row: row["study"] == self._turnover[0])
+                sharpest = max(
+                    rows, key=lambda x: (x["verdict"] == verdict, x["study"] == self._turnover[0])
+                )
                 detail = f"In the study {sharpest['study']}: {sharpest['where']}."
             found.append(Verdict(claim, rows[0]["source"], verdict, detail, rows))
         return sorted(found, key=lambda x: (x.source != "paper", x.claim != N_STAR_CLAIM))
@@ -95,26 +98,40 @@ class Findings:
 
     @cached_property
     def _turnover(self) -> tuple[str, str, list[Row]]:
-        """The study and the place on its grid where N* is best resolved, and the rows there."""
+        """The study and the place on its grid that locate N* best, and all the rows there."""
         curves: dict[tuple[str, str], list[Row]] = {}
         for name, study in self.studies.items():
             if (path := self.results / name / "turnover.csv") in self.inputs:
                 keys = [key for key, ticks in study.grid.items() if key != "N" and len(ticks) > 1]
                 for row in read_table(path):
-                    if row["status"] == "resolved":
-                        place = spelled(
-                            {key: row.get("deepest" if key == "depth" else key) for key in keys}
-                        )
-                        curves.setdefault((name, place), []).append(row)
+                    place = {key: row.get("deepest" if key == "depth" else key) for key in keys}
+                    place |= {"u": row["u"]} if row["u"] else {}
+                    curves.setdefault((name, spelled(place)), []).append(row)
 
-        def sharpness(rows: list[Row]) -> tuple[bool, int, float]:
-            return rows[0]["u"] == 0, len(rows), sum(row["low"] - row["high"] for row in rows)
+        def sharpness(rows: list[Row]) -> tuple[Any, ...]:
+            resolved, widths = (
+                _located(rows, "resolved"),
+                (x["high"] - x["low"] for x in _located(rows)),
+            )
+            return (
+                bool(resolved),
+                rows[0]["u"] == 0,
+                len(resolved),
+                len(_located(rows)),
+                -sum(widths),
+            )
 
-        best = max(curves, key=lambda key: sharpness(curves[key]), default=("", ""))
+        located = [key for key, rows in curves.items() if _located(rows)]
+        best = max(located, key=lambda key: sharpness(curves[key]), default=("", ""))
         return *best, curves.get(best, [])
 
     def sentences(self) -> list[str]:
-        return [*self._on_claims(), *self._on_turnover(), *self._on_harmonic()]
+        warnings = [
+            f"Warning for the study {name}: {text}"
+            for name, study in self.studies.items()
+            for text in cautions(study.points)
+        ]
+        return [*self._on_claims(), *self._on_turnover(), *self._on_harmonic(), *warnings]
 
     def _on_claims(self) -> Iterator[str]:
         parts = []
@@ -122,32 +139,55 @@ class Findings:
             if tested := [x for x in self.claims if x.source == source]:
                 counts = Counter(x.verdict for x in tested)
                 text = f"Of {whose}, these runs test {len(tested)} and confirm {counts['agrees']}."
-                if counts["unresolved"]:
-                    text += f" They are too few or too short to decide {counts['unresolved']}."
+                if undecided := counts["unresolved"]:
+                    text += f" {undecided} {'is' if undecided == 1 else 'are'} undecided."
                 if differing := [f"“{x.claim}”" for x in tested if x.verdict == "differs"]:
-                    text += f" They contradict {' and '.join(differing)}."
+                    text += f" The runs contradict {' and '.join(differing)}."
                 parts.append(text)
+        if any(x.verdict == "unresolved" for x in self.claims):
+            parts.append("An undecided claim needs more or longer runs, or a finer grid or step.")
         yield " ".join(parts) or "No claim applies to these runs."
 
     def _on_turnover(self) -> Iterator[str]:
         study, place, rows = self._turnover
-        if rows:
-            steps, where = [], f"{study}, {place}" if place else study
-            for N, group in groupby(rows, lambda row: row["N_star"]):
-                first, *rest = (f"{row['depth']:.3g}" for row in group)
-                steps.append(f"{N:g} at {f'{first} to {rest[-1]}' if rest else first} L")
-            yield (
-                "As traders are added, the order book's tail widens and then narrows. The N with "
-                "the widest tail depends on the distance from the centre at which the tail is "
-                f"measured: it is {', '.join(steps)} (study {where})."
-            )
+        if not rows:
+            return
+        text = (
+            f"In the study {study}{f' at {place}' if place else ''}, the order book's tail widens "
+            "and then narrows as traders are added. With 95 % confidence at each distance from the "
+            "centre, the N with the most mass beyond that distance is "
+        )
+        shown = _located(rows, "resolved") or _located(rows)
+        steps = []
+        for interval, group in groupby(rows, lambda x: x in shown and (x["low"], x["high"])):
+            if interval:
+                depths = span([row["depth"] for row in group])
+                steps.append(f"{_some_N(*interval)} at {depths} L")
+        text += f"{'; '.join(steps)}."
+        if max(row["low"] for row in shown) > min(row["high"] for row in shown):
+            text += " So that N depends on the distance."
+        if shown[0]["status"] != "resolved":
+            text += " To narrow that down, add values of N within that range."
+        yield text
 
     def _on_harmonic(self) -> Iterator[str]:
         words = {"agrees": "agrees with", "differs": "differs from"}
         for each in self.claims:
             if each.claim == HARMONIC_CLAIM and each.verdict in words:
-                tests = sum(row["tests"] for row in each.evidence)
+                studies = [row["study"] for row in each.evidence if row["verdict"] == each.verdict]
                 yield (
                     f"In a harmonic potential, the order book of two traders {words[each.verdict]} "
-                    f"the paper's exact solution, in {tests:g} comparisons."
+                    f"the paper's exact solution (study {', '.join(studies)})."
                 )
+
+
+def _located(rows: list[Row], *statuses: str) -> list[Row]:
+    """The rows of turnover.csv that have found a peak in the tail; by default, however roughly."""
+    statuses = statuses or ("resolved", PEAK_IN_A_GAP)
+    return [row for row in rows if row["status"] in statuses and row["depth"] >= 0.5]
+
+
+def _some_N(low: float, high: float) -> str:
+    if high - low > 1:
+        return f"between {low:.0f} and {high:.0f}"
+    return f"{low:.0f} or {high:.0f}" if high > low else f"{low:.0f}"

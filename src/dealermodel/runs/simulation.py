@@ -1,16 +1,18 @@
 """Single runs from Python. Each equals, bit for bit, the same run in a sweep."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import engine
-from ..config import values
-from ..errors import ConfigError
+from .. import engine, values
+from ..errors import ConfigError, DealerModelWarning
 from ..models import Coloured, Dealer, Lattice, Parameters, Transient
+from ..models.base import cautions
 from ..models.keys import read_seed
-from .datasets import describe, labelled, run_dataset
+from ..models.variables import trade_span
+from .datasets import labelled, run_dataset
 from .identity import Recipe
 
 
@@ -84,9 +86,11 @@ def sample_path(
         )
         for name, side in (("bid", -1), ("ask", 1))
     }
+    path["trade_span"] = trade_span(path["trade_time"], path["transactions"], path["sampled_time"])
     trades = {
-        name: ("trade", path[name], describe(point, name)[1])
-        for name in ("trade_time", "trade_price")
+        name: (x.dims, path[name], x.attrs)
+        for name, x in point.recorded.items()
+        if name.startswith("trade_")
     }
     coords = {
         "time": ("time", stops * point.step, {"units": "time"}),
@@ -97,4 +101,6 @@ def sample_path(
 
 def _run(point: Parameters, seed: int) -> xr.Dataset:
     seed = values.read("seed", read_seed, seed)
+    for text in cautions([point]):
+        warnings.warn(text, DealerModelWarning, stacklevel=3)
     return run_dataset(point, seed, Recipe.of(point).compute(seed))

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from .. import engine, lazy
 from ..config import Config, Study
+from ..models.base import cautions
 from ..runs import archive, checkpoint
 from . import cache, precision
 from .batches import Batch, combine, cost_of, count_runs, merged
@@ -121,22 +122,27 @@ class Plan:
     def _remarks(self) -> Iterator[str]:
         if any(each.unsettled for each in self.surveys.values()):
             yield "A study with a precision gets more seeds as needed; `at most` is for max_seeds."
-        for path in sorted(self.damaged):
-            yield f"{path} is truncated or corrupt, and will be recomputed."
-        for path in self._damaged_checkpoints():
-            yield f"{path} is damaged or from another version of the engine, and will be dropped."
-        for name in sorted({batch.recipe.engine for batch in self.to_compute}):
-            if engine.is_edited(name):
-                yield f"The {name} engine has been edited, so the released one's runs are not used."
-        for name, each in self.surveys.items():
-            yield from (f"{name}: {text}" for text in self._retirements(each.missing))
-            yield from (f"{name}: {text}" for text in _short_warm_up(each.study))
+        yield from self.warnings()
         stores = self.layout.root.glob("*/runs.zarr")
         if others := sorted({path.parent.name for path in stores} - set(self.surveys)):
             yield (
                 f"In {self.layout.root}/ but not in this config, so not updated: "
                 f"{', '.join(others)}."
             )
+
+    def warnings(self) -> Iterator[str]:
+        """What the workflow prints under its table, and `run_study` gives as Python warnings."""
+        for path in sorted(self.damaged):
+            yield f"{path} is truncated or corrupt, and will be recomputed."
+        for path in self._damaged_checkpoints():
+            yield f"{path} is damaged or from another version of the engine, and will be dropped."
+        wanted = (batch for each in self.surveys.values() for batch in each.wanted)
+        for name in sorted({batch.recipe.engine for batch in wanted}):
+            if engine.is_edited(name):
+                yield f"The {name} engine has been edited, so the released one's runs are not used."
+        for name, each in self.surveys.items():
+            for text in (*self._retirements(each.missing), *cautions(each.study.points)):
+                yield f"{name}: {text}"
 
     def _damaged_checkpoints(self) -> Iterator[Path]:
         if not any(self.layout.checkpoints.glob("*")):
@@ -163,15 +169,6 @@ class Plan:
                 f"release {correction.release} retires {count} cached runs of the {name} engine, "
                 f"because {correction.reason}."
             )
-
-
-def _short_warm_up(study: Study) -> Iterator[str]:
-    if "t_init" in type(study.points[0]).model_fields:
-        worst = min(
-            study.points, key=lambda point: point.resolved("t_init") / point.relaxation_time
-        )
-        if (t_init := worst.resolved("t_init")) < (relaxed := worst.relaxation_time):
-            yield f"t_init = {t_init:g} is short; relaxing takes about {relaxed:g}."
 
 
 def duration(seconds: float) -> str:

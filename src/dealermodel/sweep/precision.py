@@ -10,22 +10,23 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
-from .. import files
+from .. import files, sources
 from ..config import Study
-from ..provenance import code_digest, digest
+from ..provenance import digest
+from ..stopping import seeds_needed
 from . import cache
 from .batches import Batch, merged
 from .layout import Layout
 
 #: Each look is a chance to stop on a lucky scatter, so the rungs are this far apart at least.
 SMALLEST_STEP, GROWTH = 8, 1.25
-#: Fewer seeds say too little about their own scatter to stop on.
-FEWEST_TO_STOP = 4
-#: The code that turns runs into errors
-ESTIMATING_CODE = ("models", "runs/datasets.py", "analysis", "theory/laws.py", "sweep/precision.py")
+
+
+def _estimating_code() -> str:
+    """A name for the code that turns runs into errors."""
+    return sources.running_digest(sources.imported_by("config", "models", "sweep/precision.py"))
 
 
 def ladder(fewest: int, most: int) -> Iterator[int]:
@@ -51,21 +52,13 @@ class Standing:
     judged: int = 0  # the number of seeds behind `errors`
     settled: bool = False  # whether `batch` is final
 
-    @cached_property
-    def excess(self) -> float:
-        """The largest ratio of an error to its target."""
-        ratios = (self.errors.get(name, math.inf) / x for name, x in self.targets.items())
-        return max(ratios, default=0.0)
+    @property
+    def needed(self) -> float:
+        return seeds_needed(self.targets, self.errors, self.judged)
 
     @property
     def converged(self) -> bool:
-        return self.judged >= FEWEST_TO_STOP and self.excess <= 1
-
-    @property
-    def needed(self) -> float:
-        """The seeds that the targets will take, if errors fall as their root; or infinity."""
-        known = math.isfinite(self.excess)
-        return max(math.ceil(self.judged * self.excess**2), FEWEST_TO_STOP) if known else math.inf
+        return self.judged >= self.needed
 
 
 class Climb:
@@ -74,11 +67,12 @@ class Climb:
     Errors are remembered on disk, so that a plan or a progress display need not read any run.
     """
 
-    def __init__(self, study: Study, first: Batch, layout: Layout) -> None:
+    def __init__(self, study: Study, first: Batch, layout: Layout, code: str = "") -> None:
         self.study, self.first, self.layout = study, first, layout
+        self._code = code or _estimating_code()
         columns = first.point.columns(first.point.variables)
         self.targets = {name: x for name, x in study.precision.items() if name in columns}
-        name = digest([first.recipe.key, study.sampling["seeds"], code_digest(*ESTIMATING_CODE)])
+        name = digest([first.recipe.key, study.sampling["seeds"], self._code])
         self._memo = layout.errors / f"{name}.json"
         self._errors: dict[str, dict[str, float]] = {}
         with suppress(OSError, ValueError):
@@ -97,9 +91,9 @@ class Climb:
                 now = replace(now, batch=batch, settled=False)
                 break
             now = Standing(batch, self.targets, self._errors[str(count)], count, settled=True)
-            if now.converged or not self.targets:
+            if now.converged:
                 break
-        if remember and len(self._errors) > known:
+        if remember and len(self._errors) > known and self._code == _estimating_code():
             files.write(self._memo, json.dumps(self._errors))
         return now
 
@@ -118,7 +112,8 @@ class Climb:
 def climbs(study: Study, layout: Layout, places: Iterable[int] | None = None) -> list[Climb]:
     """For all the points of a study, or for those at the given places in `study.points`."""
     points = study.points if places is None else [study.points[place] for place in places]
-    return [Climb(study, Batch(point, study.seeds), layout) for point in points]
+    code = _estimating_code()
+    return [Climb(study, Batch(point, study.seeds), layout, code) for point in points]
 
 
 def refine(climbing: Sequence[Climb], compute: Callable[[list[Batch]], None]) -> None:

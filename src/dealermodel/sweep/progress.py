@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ..config import Config
-from ..config.values import spelled
+from ..values import spelled
 from .batches import cost_of, count_runs
 from .layout import Layout
 from .plan import Plan, Survey, duration
@@ -61,7 +61,7 @@ def unconverged(surveys: Iterable[Survey]) -> Iterator[str]:
     """A line for each point that has reached `max_seeds` short of its precision."""
     for survey in surveys:
         for now in survey.standings:
-            if now.settled and now.targets and not now.converged:
+            if now.settled and not now.converged:
                 point, grid = now.batch.point, survey.study.grid
                 column = max(now.targets, key=lambda name: now.errors[name] / now.targets[name])
                 need = f"about {now.needed}" if now.needed < math.inf else "an unknown number of"

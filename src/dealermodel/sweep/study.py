@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -10,18 +11,19 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 from dask.local import get_sync
 
-from .. import files
-from ..config import Config, Study, values
+from .. import files, values
+from ..config import Config, Study
 from ..config.grids import read_study
 from ..config.studies import CHECKPOINT_SECONDS, WORKER_TIMEOUT, read_checkpoint_seconds
-from ..errors import DealerModelError
+from ..engine.loading import require_unedited
+from ..errors import DealerModelError, DealerModelWarning
 from . import precision
 from .batches import SECONDS_PER_RUN, Batch, bundles, count_runs, merged
 from .contents import Contents
 from .display import View, new_console, showing
 from .execute import run_in_threads
 from .layout import Layout
-from .plan import survey
+from .plan import Plan, survey
 from .progress import Pace, look, outlook, rows_of, unconverged
 from .reading import open_store
 from .schedulers import RUNS_WORTH_PROCESSES, Scheduler, available_cores, call_each, in_processes
@@ -61,13 +63,18 @@ def run_study(
 
     Raises:
         ConfigError: If a key or a point is not valid. Nothing has been computed then.
+
+    Warns:
+        DealerModelWarning: Of all that the workflow warns of, such as a short warm-up.
     """
     study, layout = read_study("study", keys), Layout(Path(results).expanduser().absolute())
     cores = values.read("cores", values.whole(1, 100_000), cores or available_cores())
     seconds = read_checkpoint_seconds(checkpoint_seconds)
-    found, console = survey(study, layout), new_console()
-    for path in found.damaged:
-        console.print(f"{path} is truncated or corrupt, and is recomputed.", soft_wrap=True)
+    require_unedited()
+    plan = Plan(Config({study.name: study}, None, WORKER_TIMEOUT, {}), layout)
+    for text in plan.warnings():
+        warnings.warn(text.removeprefix(f"{study.name}: "), DealerModelWarning, stacklevel=2)
+    found, console = plan.surveys[study.name], new_console()
 
     with ExitStack() as stack:
         cluster = None
@@ -78,7 +85,7 @@ def run_study(
             cluster = stack.enter_context(connect(client, worker_timeout, layout))
             compute = partial(cluster.run, checkpoint_seconds=seconds)
         if progress and not found.complete:
-            stack.enter_context(showing(_viewer(study, layout), console))
+            stack.enter_context(showing(_viewer(plan.config, layout), console))
         if found.missing:
             compute(merged(found.missing))
         if study.precision:
@@ -96,8 +103,7 @@ def run_study(
     return runs
 
 
-def _viewer(study: Study, layout: Layout) -> Any:
-    config = Config({study.name: study}, None, WORKER_TIMEOUT, {})
+def _viewer(config: Config, layout: Layout) -> Any:
     pace = Pace(rows_of(look(config, layout)))
 
     def view() -> View:

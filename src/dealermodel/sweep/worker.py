@@ -12,15 +12,14 @@ from typing import Any
 
 from distributed import get_worker
 
-from .. import engine
+from .. import engine, sources
 from ..errors import DealerModelError
-from ..provenance import code_digest
 from ..runs import Recipe
 from ..runs.checkpoint import Checkpoint, StoppedError
 from . import cache
 
 #: Tasks that travel as pickled code, as the reductions do, need this to be the same everywhere.
-BUILD = f"Python {sys.version_info.major}.{sys.version_info.minor}, dealermodel {code_digest('.')}"
+BUILD = f"Python {sys.version_info[:2]}, dealermodel {sources.running_digest(sources.ALL)}"
 
 
 class UnfitWorkerError(DealerModelError):

@@ -17,8 +17,7 @@ from platformdirs import user_cache_path
 from scipy import sparse
 from scipy.sparse import linalg
 
-from .. import files
-from ..provenance import code_digest
+from .. import files, sources
 from .potentials import Floats
 
 #: An array with a row for each trader and a column for each book
@@ -32,8 +31,8 @@ def count_books(N: int, M: int) -> int:
 @cache
 def steady_shares(N: int, M: int) -> Floats:
     """P(N|r| = k sites) for k = 0, 1, 2, … A solution is kept in the user's cache folder."""
-    folder = user_cache_path("dealermodel") / f"books-{code_digest('theory/book_lattice.py')}"
-    path = folder / f"N{N}-M{M}.npz"
+    code = sources.running_digest(sources.imported_by("theory/book_lattice.py"))
+    path = user_cache_path("dealermodel") / f"books-{code}" / f"N{N}-M{M}.npz"
     with suppress(Exception), np.load(path) as kept:  # its checksum makes any damage an exception
         return kept["shares"]
     shares = solve(N, M)
@@ -55,7 +54,8 @@ def solve(N: int, M: int) -> Floats:
         return density - hops @ mass / orders + mass.sum() / orders.sum()
 
     operator = linalg.LinearOperator(hops.shape, imbalance, dtype=float)
-    density, failed = linalg.bicgstab(operator, np.ones(len(orders)), rtol=1e-9, maxiter=20_000)
+    # Slow modes magnify the residual up to M² times, and the extrapolation magnifies it again.
+    density, failed = linalg.bicgstab(operator, np.ones(len(orders)), rtol=1e-11, maxiter=20_000)
     if failed:
         raise ArithmeticError(f"the master equation for N = {N}, M = {M} did not converge")
     mass, total = orders * density / (orders @ density), books.sum(axis=0, dtype=int)

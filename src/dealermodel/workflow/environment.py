@@ -2,11 +2,11 @@
 
 import os
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .. import files
 from ..errors import DealerModelError
 
 #: `dealermodel run` names its config here, since --configfile reads nothing but UTF-8.
@@ -37,18 +37,9 @@ def ensure_writable_caches() -> None:
     """Snakemake, numba and Matplotlib keep caches in the home folder, which may be read-only."""
     spare = Path(".snakemake", "home").absolute()
     caches = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    if not all(_is_writable(caches / name) for name in ("snakemake", "matplotlib")):
+    if not all(files.is_writable(caches / name) for name in ("snakemake", "matplotlib")):
         os.environ["XDG_CACHE_HOME"] = str(spare / "cache")
         os.environ.setdefault("MPLCONFIGDIR", str(spare / "matplotlib"))
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any
 from ..config import Config
 from ..report.captions import CAPTIONS
 from ..sweep.layout import Layout
-from .products import CODE, Product, products_of, receipts_of
+from .products import STEPS, Product, products_of, receipts_of
 from .receipts import Receipt
 
 #: The name of any figure of ours: its kind, and then keys, or keys with their values
@@ -21,7 +21,7 @@ class Ledger:
     def __init__(self, config: Config, layout: Layout, rules: Any) -> None:
         self.config, self.layout = config, layout
         self.products = products_of(config, layout)
-        self._patterns = {step: list(map(str, getattr(rules, step).output)) for step in CODE}
+        self._patterns = {step: list(map(str, getattr(rules, step).output)) for step in STEPS}
 
     def files(self, product: Product) -> list[Path]:
         """The outputs that the product's rule declares."""
@@ -32,7 +32,7 @@ class Ledger:
     def wanted(self, steps: Collection[str] = (), study: str | None = None) -> Iterator[Path]:
         for product in self.products.values():
             in_study = study in (None, product.wildcards.get("study"))
-            if product.wanted and in_study and product.step in (steps or CODE):
+            if product.wanted and in_study and product.step in (steps or STEPS):
                 yield from self.files(product)
 
     @cached_property

@@ -12,24 +12,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from .. import engine
+from .. import engine, sources
 from ..config import Config, Study
 from ..figures.catalogue import entries
-from ..provenance import code_digest, digest, require_readable
+from ..provenance import digest, require_readable
 from ..sweep.contents import Contents
 from ..sweep.layout import Layout
 from .receipts import Receipt
 
-_TABLES = ("workflow/steps.py", "sweep/reading.py", "paper.py", "models", "analysis", "theory")
-#: Each step, which is also the name of its rule, and the code that it runs
-CODE = {
+#: Each step, which is also the name of its rule, and the parts of the package that it calls.
+#: What those import is found from their source. tests/test_sources.py watches each step run.
+STEPS = {
     "store": (),
-    "summary": _TABLES,
-    "turnover": _TABLES,
-    "extrapolation": _TABLES,
-    "figures": (*_TABLES, "figures", "runs/simulation.py"),
-    "claims": (*_TABLES, "claims", "engine/limits.py"),
-    "page": ("workflow/steps.py", "report"),
+    "summary": ("analysis",),
+    "turnover": ("analysis",),
+    "extrapolation": ("analysis",),
+    "figures": ("figures",),
+    "claims": ("claims",),
+    "page": ("report",),
 }
 
 
@@ -41,13 +41,21 @@ class Product:
     step: str
     wildcards: dict[str, str]
     data: Any  # anything that changes when the numbers behind it do
-    sources: tuple["Product", ...] = ()
+    inputs: tuple["Product", ...] = ()
     arguments: dict[str, Any] = field(default_factory=dict)  # for its function in `steps`
     wanted: bool = True  # if not, it is made only when it is asked for by name
+    more_code: sources.Files = ()  # beyond that of its step
+
+    @cached_property
+    def code(self) -> sources.Files:
+        """The files whose code makes it, and makes what it is made from."""
+        own = sources.imported_by(*STEPS[self.step], "sweep/reading.py")
+        earlier = (name for source in self.inputs for name in source.code)
+        return tuple(sorted({"workflow/steps.py", *own, *self.more_code, *earlier}))
 
     @cached_property
     def identity(self) -> str:
-        return digest([self.step, self.wildcards, self.data, code_digest(*CODE[self.step])])
+        return digest([self.step, self.wildcards, self.data, sources.digest(self.code)])
 
     @property
     def receipt_path(self) -> Path:
@@ -66,9 +74,9 @@ class Product:
         return {
             "step": self.step,
             "arguments": self.arguments,
-            "code": code_digest(*CODE[self.step]),
+            "code": [self.code, sources.digest(self.code)],
             "receipt": [str(self.receipt_path), self.identity],
-            "sources": {str(source.receipt_path): source.identity for source in self.sources},
+            "sources": {str(source.receipt_path): source.identity for source in self.inputs},
         }
 
 
@@ -97,7 +105,7 @@ def _of_study(study: Study, layout: Layout) -> Iterator[Product]:
     contents, where = Contents(study), {"study": study.name}
     everything = contents.hash()
     keys = {"keys": study.keys}
-    yield (store := Product(layout, "store", where, everything, arguments=keys))
+    yield (store := Product(layout, "store", where, everything, (), keys, more_code=contents.code))
     for step, key in (("summary", None), ("turnover", "N"), ("extrapolation", "dt")):
         wanted = key is None or len(study.grid.get(key, ())) > 1
         yield Product(layout, step, where, everything, (store,), wanted=wanted)

@@ -79,5 +79,7 @@ def show(path: Path | None, layout: Layout) -> None:
         f"A workflow is running on {note['host']}." if running else "No workflow is running."
     )
     console.print(as_table((rows, sentence), console, everything=True))
+    for line in plan.warnings():
+        console.print(line, soft_wrap=True)
     for line in progress.unconverged(plan.surveys.values()):
         console.print(f"Not converged: {line}", soft_wrap=True)

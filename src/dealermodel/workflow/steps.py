@@ -12,16 +12,14 @@ import pandas as pd
 import xarray as xr
 from dask.local import get_sync
 
-from .. import analysis, files
+from .. import analysis, files, sources
 from ..config.grids import read_study
 from ..errors import DealerModelError
 from ..figures.catalogue import Entry
-from ..provenance import code_digest
 from ..sweep import schedulers
 from ..sweep.layout import Layout
 from ..sweep.reading import IN_MEMORY_BYTES, open_to_reduce
 from ..sweep.stores import write_store
-from .products import CODE
 from .receipts import Receipt, write_receipt
 
 log = logging.getLogger(__name__)
@@ -51,8 +49,8 @@ def derive(
     receipt.unlink(missing_ok=True)
     task = Task(inputs, outputs, layout, threads, recipe["cluster"])
     STEPS[recipe["step"]](task, **recipe["arguments"])
-    code_digest.cache_clear()
-    if code_digest(*CODE[recipe["step"]]) != recipe["code"]:
+    code, planned = recipe["code"]
+    if sources.running_digest(sources.within(*code)) != planned:
         identity = "made while its code was being edited"
     write_receipt(receipt, layout.root, identity, outputs)
 
@@ -67,7 +65,7 @@ def store(task: Task, keys: dict[str, Any]) -> None:
 
 def summary(task: Task) -> None:
     with _opened(task) as (runs,):
-        _write_table(analysis.summarise(runs), task.outputs[0])
+        write_table(analysis.summarise(runs), task.outputs[0])
 
 
 def turnover(task: Task) -> None:
@@ -76,13 +74,13 @@ def turnover(task: Task) -> None:
             raise DealerModelError(f"the {runs.model} model has no N, and so no turnover")
         masses = analysis.tail_masses(runs)
         mass, error = analysis.estimate(masses)
-        _write_table(xr.Dataset({"mass": mass, "mass_se": error}), task.outputs[0])
-        _write_table(analysis.tails.peaks_of(masses), task.outputs[1])
+        write_table(xr.Dataset({"mass": mass, "mass_se": error}), task.outputs[0])
+        write_table(analysis.tails.peaks_of(masses), task.outputs[1])
 
 
 def extrapolation(task: Task) -> None:
     with _opened(task) as (runs,):
-        _write_table(analysis.extrapolate(runs), task.outputs[0])
+        write_table(analysis.extrapolate(runs), task.outputs[0])
 
 
 def figures(task: Task, entry: list[Any]) -> None:
@@ -98,7 +96,7 @@ def claims(task: Task, studies: list[str]) -> None:
     from ..claims import check
 
     with _opened(task) as stores:
-        _write_csv(check(dict(zip(studies, stores, strict=True))), task.outputs[0])
+        write_csv(check(dict(zip(studies, stores, strict=True))), task.outputs[0])
 
 
 def page(task: Task, studies: dict[str, Any], obsolete: dict[str, list[str]]) -> None:
@@ -149,16 +147,16 @@ def _opened(task: Task) -> Iterator[list[xr.Dataset]]:
         yield stores
 
 
-def _write_table(table: xr.Dataset, path: Path) -> None:
+def write_table(table: xr.Dataset, path: Path) -> None:
     """A row for each cell, with a column for each dimension."""
     dims = next(iter(table.values())).dims
     places = {dim: table[dim].variable.set_dims({x: table.sizes[x] for x in dims}) for dim in dims}
     columns = places | {name: x.variable for name, x in table.data_vars.items()}
-    _write_csv(
+    write_csv(
         pd.DataFrame({name: x.transpose(*dims).values.ravel() for name, x in columns.items()}), path
     )
 
 
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame, path: Path) -> None:
     """A user's only text here is a study's name, which cannot start like a formula."""
     files.write(path, table.to_csv(index=False, na_rep="NaN"))

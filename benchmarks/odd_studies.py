@@ -1,0 +1,210 @@
+"""Valid but odd studies of every model, and what the product must never say about one.
+
+The model is right, so whatever differs from it is a fault of the analysis. The tests try a
+few of these studies, and ``make verify`` many.
+"""
+
+import math
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dealermodel import ConfigError, DealerModelWarning, analysis, run_study
+from dealermodel.analysis.axes import select_each
+from dealermodel.analysis.solved import solved_masses
+from dealermodel.claims import check
+from dealermodel.config import Study
+from dealermodel.config.grids import read_study
+from dealermodel.report.findings import Findings
+from dealermodel.workflow.steps import write_csv, write_table
+
+Keys = dict[str, Any]
+
+MODELS = ("dealer",) * 6 + ("far_tail", "transient", "lattice", "coloured")
+#: The paper's formula for large N is not the limit of the model, so it may differ.
+MAY_DIFFER = "next-to-leading-order"
+#: The most that one study's runs may cost
+CPU_SECONDS = 1.0
+
+
+class Dice:
+    def __init__(self, number: int) -> None:
+        self.rng = np.random.default_rng(number)
+
+    def pick(self, *choices: Any) -> Any:
+        return choices[self.rng.integers(len(choices))]
+
+    def between(self, low: float, high: float, unit: float = 1.0) -> float:
+        """Uniform in the logarithm, and rounded as a user would."""
+        return float(f"{unit * low * (high / low) ** self.rng.random():.2g}")
+
+    def one_or_two(self, *arguments: float) -> Any:
+        first, second = (self.between(*arguments) for _ in range(2))
+        return self.pick(first, first, first, [first, second])
+
+    def some(self, choices: Any, most: int) -> list[int]:
+        return self.rng.choice(choices, self.rng.integers(1, most + 1), replace=False).tolist()
+
+
+def odd_study(number: int) -> Keys:
+    """The keys of a study. Invalid and expensive ones are drawn again."""
+    dice, model = Dice(number), MODELS[number % len(MODELS)]
+    while True:
+        keys = {key: x for key, x in _keys(dice, model).items() if x is not None}
+        try:
+            study = read_study("s", keys)
+        except ConfigError:
+            continue
+        seeds = study.max_seeds if study.precision else len(study.seeds)
+        if seeds * sum(point.cpu_seconds + 0.002 for point in study.points) < CPU_SECONDS:
+            return keys
+
+
+def _keys(dice: Dice, model: str) -> Keys:
+    pick, between = dice.pick, dice.between
+    L, sigma = pick(2, between(0.01, 100)), pick(1, between(1e-3, 30))
+    T = (L / (2 * sigma)) ** 2
+    keys = {"model": model, "L": L, "sigma": sigma, "seeds": pick(1, 2, 4, 4, 5, 6, 8, 12, 24)}
+    times = {"t_init": pick(0, between(0.05, 2, T), *[between(2, 30, T)] * 3)}
+    times["t_end"] = pick(between(0.3, 30, T), *[between(30, 3e4, T)] * 3)
+    if pick(True, *[False] * 5):
+        column = {"far_tail": "tail_mass", "transient": "mean_square"}.get(model, "mean_interval")
+        column = pick(column, "tail_mass", "price_diffusion", "corrected_tail_mass", "mean_r")
+        keys |= {"precision": {column: between(0.003, 0.3)}, "max_seeds": pick(24, 40)}
+    if model == "lattice":
+        return keys | times | {"n_b": dice.some([1, 2, 3, 5, 8, 13, 40], 3)}
+
+    p = pick(2, 2, 2, 1, 1.5, 4, 8) if model in ("dealer", "transient") else 2
+    u = between(0.1, 8, (L / 2) ** (1 - p / 2) / math.sqrt(T))
+    keys |= {
+        "u": pick(0, 0, u, [0, u]),
+        "dt": pick("auto", dice.one_or_two(1e-4, 0.1, T)),
+        "bins": pick(600, 600, 120, 1200, round(between(6, 300))),
+    }
+    if model == "coloured":
+        return keys | times | {"epsilon": [between(0.003, 3, T) for _ in range(pick(1, 2, 3))]}
+    keys["scheme"] = pick("paper", "paper", "continuous", "continuous", ["paper", "continuous"])
+    if model == "transient":
+        return keys | {
+            "exponent": p,
+            "markets": round(between(1, 5000)),
+            "start": pick("auto", 0, between(0.01, 0.49, L)),
+            "times": pick("auto", [between(0.002, 5, T) for _ in range(2)]),
+        }
+    first = pick(2, 3, 4, 6)
+    gappy = dice.some([2, 3, 4, 5, 6, 7, 8, 9, 12, 20, 50, 100, 300], 5)
+    keys |= times | {"N": pick(2, gappy, gappy, list(range(first, first + pick(3, 5, 7))))}
+    if model == "far_tail":
+        return keys | {"depth": pick(0.5, 0.6, 0.65, 0.74, 0.8, [0.55, 0.7])}
+    unequal = [between(0.3, 3) for _ in range(pick(1, 2))]
+    return keys | {
+        "exponent": p,
+        "engine": pick("auto", "auto", "auto", "direct"),
+        "keep_trades": pick(None, None, 0, round(between(2, 300))),
+        "spreads": pick(*[None] * 7, "gamma", unequal, ["equal", "gamma"]),
+        "trend": pick(*[None] * 8, between(0.1, 10, L / T), [0, -between(0.1, 10, L / T)]),
+    }
+
+
+class Audit(NamedTuple):
+    """What was found about one study."""
+
+    keys: Keys
+    claims: pd.DataFrame
+    faults: list[str]  # there may be none
+    peaks: int  # the intervals for N* that the solver can judge...
+    missed: int  # ... and those that do not hold its N*. At most 5 % may.
+
+    @property
+    def differing(self) -> pd.DataFrame:
+        """Noise may give 1 % of the studies such rows."""
+        claims = self.claims[self.claims.verdict == "differs"]
+        return claims[[MAY_DIFFER not in claim for claim in claims.claim]]
+
+
+def audit(number: int) -> Audit:
+    keys = odd_study(number)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", DealerModelWarning)
+
+        def run(**changes: Any) -> xr.Dataset:
+            return run_study(results=folder, cores=1, progress=False, **keys | changes)
+
+        runs, study = run(), read_study("s", keys)
+        summary, claims = analysis.summarise(runs), check({"s": runs})
+        faults, verdicts = list(_against_its_own_numbers(summary, study)), []
+        if "bins" in keys and not study.precision:
+            other = run(bins=6000, **({"keep_trades": 5} if study.model == "dealer" else {}))
+            faults += _against_other_recording(summary, analysis.summarise(other))
+        if runs.sizes.get("N", 0) > 1:
+            peaks = analysis.turnover(runs)
+            faults += _against_the_table(study, peaks, claims, Path(folder))
+            verdicts = list(_against_the_solver(runs))
+    return Audit(keys, claims, faults, len(verdicts), verdicts.count(False))
+
+
+def _against_its_own_numbers(summary: xr.Dataset, study: Study) -> Iterator[str]:
+    for row in summary.to_dataframe().to_dict("records"):
+        for name in study.points[0].columns(summary.data_vars):
+            if math.isnan(row[name]) and not row["note"]:
+                yield f"{name} is unknown, and no note says why"
+        if not study.precision:
+            continue
+        if not row["converged"] and row["seeds"] < study.max_seeds:
+            yield f"a point stopped at {row['seeds']} seeds, and is called unconverged"
+        if row["converged"] == ("max_seeds" in row["note"]):
+            yield f"converged is {row['converged']}, but the note is {row['note']!r}"
+
+
+def _against_other_recording(summary: xr.Dataset, finer: xr.Dataset) -> Iterator[str]:
+    for name in summary:
+        if f"{name}_se" in summary:
+            error = np.fmax(summary[f"{name}_se"], finer[f"{name}_se"])
+            moved = abs(summary[name] - finer[name]) - 1e-9 * abs(finer[name]) > error
+            if (moved & (summary.seeds >= 4)).any():  # fewer do not tell their error
+                yield f"{name} moves with the recording keys by more than its error"
+
+
+def _against_the_table(
+    study: Study, peaks: xr.Dataset, claims: pd.DataFrame, results: Path
+) -> Iterator[str]:
+    """Read the sentence about N* as a user would, and look each statement up."""
+    write_table(peaks, path := results / "s" / "turnover.csv")
+    write_csv(claims, results / "claims.csv")
+    text = " ".join(Findings([study], results, [path]).sentences())
+    table = pd.read_csv(path)
+    place = re.search(r"In the study s at (.*?), the order", text)
+    for key, value in re.findall(r"(\w+) = ([^,]+)", place[1] if place else ""):
+        column = table["deepest" if key == "depth" else key]
+        table = table[column == (float(value) if column.dtype.kind in "if" else value)]
+    stated = re.findall(r"(\d+)(?: (?:or|and) (\d+))? at ([\d.]+)(?: to ([\d.]+))? L", text)
+    for low, high, first, last in stated:
+        rows = table[table.depth.between(float(first) - 1e-3, float(last or first) + 1e-3)]
+        if rows.empty or ((rows.low < int(low)) | ~(rows.high <= int(high or low))).any():
+            yield f"the table does not bear out: {text}"
+    if "depends on the distance" in text and not table.low.max() > table.high.min():
+        yield f"the table has an N that fits every distance: {text}"
+    if "widens and then narrows" in text and not stated:
+        yield f"no peak is named: {text}"
+
+
+def _against_the_solver(runs: xr.Dataset) -> Iterator[bool]:
+    """For each peak that was located, whether its interval holds an N that may be the largest."""
+    for part in select_each(runs, keep=["N"]):
+        peaks = analysis.turnover(part)
+        peaks = peaks.sel(depth=np.isfinite(peaks.high) & (peaks.low > 2))
+        point, N = part.isel(N=0), np.arange(2, 10)
+        for depth, low, high in zip(peaks.depth.values, peaks.low, peaks.high, strict=True):
+            solved = [solved_masses(point.assign_coords(N=n), [depth])[0] for n in N]
+            known = {n: x for n, x in zip(N, solved, strict=True) if not math.isnan(x)}
+            top = max(known.values(), default=math.nan)
+            best = [n for n, x in known.items() if top - x <= top.error + x.error]
+            if best and max(best) + 1 in known:
+                yield any(low <= n <= high for n in best)

@@ -1,0 +1,104 @@
+"""The package's own source files, after which all that is cached is named.
+
+A process can run other code than is on disk: a file may be edited after it was imported, or be
+reloaded and then restored. So the files speak for a process only while none has been touched.
+"""
+
+import hashlib
+import os
+import re
+import secrets
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent
+#: Paths within the package, in a fixed order
+Files = tuple[str, ...]
+
+_IMPORT = re.compile(r"^ *from (\.+|dealermodel\b\.?)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+
+def within(*parts: str) -> Files:
+    """These files, and those in these folders."""
+    return tuple(
+        name for name in _AT_IMPORT if any(f"{name}/".startswith(f"{part}/") for part in parts)
+    )
+
+
+@cache
+def imported_by(*parts: str, without: Files = ()) -> Files:
+    """Those `within` these parts, and all that they import, except through the parts `without`."""
+    # The package's own `__init__.py` only offers the names of the others.
+    found, ignored = {"__init__.py"}, set(within(*without))
+    waiting = list(within(*parts))
+    while waiting:
+        if (name := waiting.pop()) not in found and name not in ignored:
+            found.add(name)
+            waiting += _imports(name)
+    return tuple(sorted(found))
+
+
+@cache
+def _imports(name: str) -> list[str]:
+    """The files that one file imports from, at its top or inside a function."""
+    found = []
+    for dots, module, names in _IMPORT.findall((PACKAGE / name).read_text("utf-8")):
+        base = Path(name).parents[len(dots) - 1] if dots[0] == "." else Path()
+        source = base.joinpath(*module.split("."))
+        for each in re.findall(r"(?:^|,)[\s(]*([\w*]+)", names):
+            homes = (
+                f"{x}{end}" for x in (source / each, source) for end in (".py", "/__init__.py")
+            )
+            found += [home for home in homes if home in _AT_IMPORT][:1]
+    return found
+
+
+def digest(files: Files) -> str:
+    """A hash of the files as they are now."""
+    return _digest(files, _stamps(files))
+
+
+@cache
+def _digest(files: Files, stamps: tuple[int, ...]) -> str:
+    code = hashlib.sha256()
+    for name, stamp in zip(files, stamps, strict=True):
+        code.update(name.encode() + b"\0" + ((PACKAGE / name).read_bytes() if stamp else b""))
+    return code.hexdigest()[:32]
+
+
+def are_untouched(files: Files) -> bool:
+    """Whether none has been written to since this process imported the package."""
+    return _stamps(files) == tuple(_AT_IMPORT[name] for name in files)
+
+
+def running_digest(files: Files) -> str:
+    """Their `digest`, if this process is sure to run them. If not, a name that no other has."""
+    on_disk = digest(files)
+    return on_disk if are_untouched(files) else f"edited-{_PROCESS}-{on_disk[:8]}"
+
+
+def _stamps(files: Iterable[str]) -> tuple[int, ...]:
+    """When each was last changed, or 0 if it is gone. Unlike its date, nobody can set this back."""
+
+    def stamp(name: str) -> int:
+        try:
+            return (PACKAGE / name).stat().st_ctime_ns
+        except OSError:
+            return 0
+
+    return tuple(map(stamp, files))
+
+
+def _listing() -> Iterator[str]:
+    for folder, folders, names in os.walk(PACKAGE):
+        folders[:] = [name for name in folders if name[0] not in "._"]
+        for name in names:
+            if name.endswith((".py", ".html")) and name[0] != ".":
+                yield Path(folder, name).relative_to(PACKAGE).as_posix()
+
+
+#: Every source file
+ALL = tuple(sorted(_listing()))
+_AT_IMPORT = dict(zip(ALL, _stamps(ALL), strict=True))
+_PROCESS = secrets.token_hex(4)

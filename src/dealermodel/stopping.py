@@ -1,0 +1,21 @@
+"""The rule by which a point has enough seeds. The sweep stops by it, and the summary reports it."""
+
+import math
+from collections.abc import Mapping
+
+#: Fewer seeds say too little about their own scatter to stop on.
+FEWEST_TO_STOP = 4
+
+
+def seeds_needed(targets: Mapping[str, float], errors: Mapping[str, float], seeds: int) -> float:
+    """The seeds that the targets take, if relative errors fall as their root; or infinity.
+
+    A point has converged if it has this many.
+
+    >>> seeds_needed({"tail_mass": 0.01}, {"tail_mass": 0.02}, seeds=8)
+    32
+    """
+    if not targets:
+        return 0
+    excess = max(errors.get(name, math.inf) / target for name, target in targets.items())
+    return max(math.ceil(seeds * excess**2), FEWEST_TO_STOP) if excess < math.inf else math.inf
