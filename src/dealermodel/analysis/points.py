@@ -64,9 +64,20 @@ def cumulative(r: np.ndarray, density: np.ndarray, x: ArrayLike) -> Any:
     return np.interp(np.asarray(x), r, integrate.cumulative_trapezoid(density, r, initial=0))
 
 
+def _exact_profile(keys: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    """From r = 0 to the wall, and finer in the middle, where a strong potential holds the book."""
+    r = keys["L"] / 2 * np.union1d(np.linspace(0, 1, 2001), np.geomspace(1e-9, 0.05, 1500))
+    return r, theory.profile(r, **keys)
+
+
 def exact_mass_below(point: xr.Dataset, x: ArrayLike) -> Any:
-    r = spread(point) / 2 * np.linspace(-1, 1, 4001)
-    return cumulative(r, theory.profile(r, **physics(point)), x)
+    return 0.5 + np.sign(x) * cumulative(*_exact_profile(physics(point)), np.abs(x))
+
+
+def exact_mean_square(keys: dict[str, float]) -> float:
+    """⟨r²⟩ of two traders who have this `physics`."""
+    r, density = _exact_profile(keys)
+    return float(2 * np.trapezoid(r**2 * density, r))
 
 
 def exact_survival(point: xr.Dataset, t: ArrayLike) -> np.ndarray:

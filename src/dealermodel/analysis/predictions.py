@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .. import theory
-from .points import is_plain, physics, spread, spreads_of
+from .points import exact_mean_square, is_plain, physics, spread, spreads_of, time_scale
 from .solved import solved_masses, solved_mean_square
 
 
@@ -14,7 +14,7 @@ def predicted(column: str, point: xr.Dataset) -> float:
     """The prediction at one point, with the bias of its time step; NaN if there is none."""
     if point.model == "lattice":
         return _on_lattice(column, point.n_b.item(), point.L, point.sigma)
-    if point.model == "coloured" and column == "mean_interval" and point.u == 0:
+    if point.model == "coloured" and column == "mean_interval" and is_nearly_white(point):
         return float(theory.coloured_mean_interval(point.epsilon.item(), point.L, point.sigma))
     if point.model == "far_tail":
         return solved_masses(point, [point.depth])[0]
@@ -33,14 +33,18 @@ def predicted(column: str, point: xr.Dataset) -> float:
     if column == "centre_diffusion" and (free or N == 2 or point.exponent == 2):
         return float(theory.centre_diffusion(N, point.sigma))
     if column == "mean_square" and N == 2:
-        r = np.linspace(0, spread(point) / 2, 1001)
-        return float(2 * np.trapezoid(r**2 * theory.profile(r, **physics(point)), r))
+        return exact_mean_square(physics(point))
     if column == "mean_square":
         return solved_mean_square(point)
     if column in ("tail_mass", "corrected_tail_mass"):
         depth = 0.5 if column == "tail_mass" else 0.5 * spread(point) / point.L
         return solved_masses(point, [depth])[0]
     return math.nan
+
+
+def is_nearly_white(point: xr.Dataset) -> bool:
+    """Whether the first order in √ε describes a point of the model of coloured noise."""
+    return bool(point.u == 0 and point.epsilon <= 0.03 * time_scale(point))
 
 
 def _on_lattice(column: str, n_b: int, L: float, sigma: float) -> float:

@@ -8,12 +8,13 @@ import xarray as xr
 
 from ..analysis.points import label, spreads_of, time_scale
 from ..engine.limits import leap_width
+from ..models.cautions import MOST_TRANSACTIONS_PER_STEP
 from .verdicts import PROBABILITY_RESOLUTION, Equals, Measured, across_seeds
 
 #: With fewer transactions in a run, their count is too far from Gaussian for a t test.
 FEWEST_TRANSACTIONS = 20
-#: A step makes at most one transaction. If more than this are due in it, pairs begin to queue.
-MOST_TRANSACTIONS_PER_STEP = 0.1
+#: An estimate of an error to first order is no bound once it is larger than this.
+FIRST_ORDER = 0.3
 
 
 def barrier(point: xr.Dataset) -> float:
@@ -31,9 +32,11 @@ def allowance(point: xr.Dataset) -> float:
     error = 0.0
     if "dt" in point.coords:  # the narrowest spread feels the step most
         step = point["dt"].item() / time_scale(point)
-        if step * np.sum(each**-2.0) / 2 > MOST_TRANSACTIONS_PER_STEP:
+        # Below the exponent 2, the book's narrow middle feels the step more than the barrier does.
+        steepness = (1 + barrier(point)) ** max(1, 2 / point.attrs.get("exponent", 2))
+        error = math.sqrt(len(each)) * steepness * step / each.min() ** 2
+        if error > FIRST_ORDER or step * np.sum(each**-2.0) / 2 > MOST_TRANSACTIONS_PER_STEP:
             return math.inf
-        error += math.sqrt(len(each)) * (1 + barrier(point)) * step / each.min() ** 2
     return error + from_the_start(point)
 
 

@@ -10,7 +10,8 @@ from .. import theory
 from ..analysis.axes import own_seeds
 from ..analysis.estimates import mean_square
 from ..analysis.points import label, physics, points_of, time_scale
-from .allowances import allowance, barrier, distribution, if_active, interval, relative
+from ..analysis.predictions import is_nearly_white
+from .allowances import FIRST_ORDER, allowance, barrier, distribution, if_active, interval, relative
 from .verdicts import Claim, Equals, across_seeds
 
 
@@ -40,7 +41,7 @@ def lattice_claims(runs: xr.Dataset) -> Iterator[Claim]:
 
 
 def coloured_claims(runs: xr.Dataset) -> Iterator[Claim]:
-    short = [x for x in points_of(runs) if x.u == 0 and x.epsilon <= 0.03 * time_scale(runs)]
+    short = filter(is_nearly_white, points_of(runs))
     tests = [
         relative(
             x, float(theory.coloured_mean_interval(x.epsilon.item(), x.L, x.sigma)), interval(x)
@@ -62,5 +63,7 @@ def _white_limit(runs: xr.Dataset) -> Equals:
     )
     white = theory.mean_interval(**physics(near))
     curvature = a * b / time_scale(runs) * (1 + barrier(near)) ** 2
+    if far.epsilon > FIRST_ORDER * time_scale(runs):
+        curvature = math.inf
     where = f"{label(near)} and {far.epsilon.item():g}, extended to 0"
     return Equals(where, white, across_seeds(limit), white * (curvature + allowance(far)))

@@ -49,11 +49,9 @@ def _sum_rule(point: xr.Dataset) -> Equals:
 
 def _two_traders(point: xr.Dataset) -> list[Equals]:
     physics = points.physics(point) | {"L": float(spreads_of(point).mean())}
-    r = physics["L"] / 2 * np.linspace(0, 1, 1001)
-    square = float(2 * np.trapezoid(r**2 * theory.profile(r, **physics), r))
     return [
         relative(point, theory.mean_interval(**physics), interval(point)),
-        relative(point, square, across_seeds(point.mean_square)),
+        relative(point, points.exact_mean_square(physics), across_seeds(point.mean_square)),
     ]
 
 

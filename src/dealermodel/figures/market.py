@@ -1,5 +1,7 @@
 """The market as a trader sees it: quotes, the order book and prices."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -8,6 +10,7 @@ from matplotlib.figure import Figure
 from .. import theory
 from ..analysis import points
 from ..analysis.axes import own_seeds
+from ..errors import DealerModelWarning
 from ..runs.simulation import sample_path
 from . import style
 from .style import COLOURS, THEORY
@@ -33,7 +36,7 @@ def _order_book(ax: Axes, point: xr.Dataset) -> None:
     density = points.density_between(
         point, points.edges_near(point, np.linspace(-0.7, 0.7, 29) * L)
     )
-    r = np.linspace(-0.55 * L, 0.55 * L, 441)
+    r = np.linspace(-0.55, 0.55, 441) * points.spread(point)
     for name, side, look in (
         ("bids", -1, {"color": BID}),
         ("asks", 1, {"color": ASK, "marker": "s"}),
@@ -56,9 +59,10 @@ def _path(ax: Axes, point: xr.Dataset) -> None:
     N, dt = point.N.item(), point["dt"].item()
     t_end = np.clip(12 * points.time_scale(point) / (N - 1), 100 * dt, PATH_MOST_STEPS * dt)
     settings = {name: point.attrs[name] for name in ("L", "sigma", "exponent", "scheme")}
-    path = sample_path(
-        N, point.u.item(), point.seed[0].item(), t_end=t_end, frames=1000, dt=dt, **settings
-    )
+    with warnings.catch_warnings(action="ignore", category=DealerModelWarning):  # already given
+        path = sample_path(
+            N, point.u.item(), point.seed[0].item(), t_end=t_end, frames=1000, dt=dt, **settings
+        )
     for name, quotes, best, colour in (
         ("best ask", path.ask, path.ask.min("trader"), ASK),
         ("best bid", path.bid, path.bid.max("trader"), BID),
@@ -89,9 +93,8 @@ def _diffusion(ax: Axes, runs: xr.Dataset) -> None:
         ax.set_yscale("log")
     if runs.exponent == 2 or 0 in runs.u:
         N = np.geomspace(runs.N[0].item(), runs.N[-1].item(), 100)
-        ax.plot(
-            N, theory.centre_diffusion(N, runs.sigma), lw=0.8, label=r"$\sigma^2/(2N)$", **THEORY
-        )
+        name = r"$\sigma^2/(2N)$" + ("" if runs.exponent == 2 else ", for $u = 0$")
+        ax.plot(N, theory.centre_diffusion(N, runs.sigma), lw=0.8, label=name, **THEORY)
     for u, look in style.styled(runs.u.values, 4):
         style.samples(
             ax, runs.N, runs.centre_diffusion.sel(u=u), label=f"$u = {u:g}$", markersize=4, **look

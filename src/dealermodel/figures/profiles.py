@@ -73,9 +73,9 @@ def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset, tails: dict[int, Any]) 
     edges = points.edges_near(runs, np.arange(-0.75, 0.76, 0.025) * L)
     r = np.linspace(-1, 1, 801) * max(tail.get_xlim()[1], 0.8 * L)
     with_formula = style.a_few([N for N in runs.N.values if free and N >= NLO_FROM], 3)
-    curves: list[tuple[Any, Look]] = (
-        [(theory.tent(r, L), THEORY | {"label": "tent"})] if free else []
-    )
+    # The tent is widened by the step of the runs that come closest to it.
+    tent = theory.tent(r, points.spread(runs.isel(N=0 if runs.N[0] == 2 else -1)))
+    curves: list[tuple[Any, Look]] = [(tent, THEORY | {"label": "tent"})] if free else []
     solved = []
     for N, look in style.styled(runs.N.values, MOST_CURVES):
         point, line = runs.sel(N=N), {"color": look["color"], "lw": 0.7}
@@ -114,7 +114,7 @@ def against_u(runs: xr.Dataset) -> Figure:
     edges = points.edges_near(
         runs, np.linspace(-1, 1, 41 if exact else 61) * L * (0.5 if exact else 0.75)
     )
-    r = np.linspace(-0.55 * L, 0.55 * L, 1101)
+    r = np.linspace(-0.55, 0.55, 1101) * points.spread(runs.isel(u=0))
     for u, look in style.styled(runs.u.values, 6):
         point = runs.sel(u=u)
         density = points.density_between(point, edges)
@@ -125,7 +125,7 @@ def against_u(runs: xr.Dataset) -> Figure:
             style.samples(
                 axes[1], density.x, 1e3 * (density - xr.DataArray(in_bins, dims="x")), **look
             )
-    axes[0].plot(r, theory.tent(r, L), label="tent", **REFERENCE)
+    axes[0].plot(r, theory.tent(r, points.spread(runs.isel(u=0))), label="tent", **REFERENCE)
     if exact:
         style.key(axes[0], "exact", lw=0.8)
         axes[1].axhline(0, lw=0.6, **THEORY)

@@ -55,6 +55,9 @@ DOTS: Look = {"color": COLOURS[0], "marker": "o", "markersize": 2.8, "linestyle"
 THEORY: Look = {"color": "black", "zorder": 3}
 REFERENCE: Look = {"color": "0.35", "linestyle": "--", "zorder": 1}
 
+#: With fewer bins, a point is visibly an average over its bin, and the heading says so.
+FINE_BINS = 120
+
 R_LABEL = "$r$ [price]"
 PHI_LABEL = r"$\phi(r)$ [1/price]"
 TAU_LABEL = r"$\langle\tau\rangle$ [time]"
@@ -72,6 +75,8 @@ def panels(
     size = (7.2 if columns > 1 else 4.6, layout.pop("height", 0.3 + 2.7 * rows))
     figure = Figure(size, layout="constrained")
     heading = [*_parameters(runs), _sample(runs)] if shows_runs else _parameters(runs)
+    if shows_runs and runs.attrs.get("bins", FINE_BINS) < FINE_BINS:
+        heading.append(f"coarse bins of {3 / runs.bins:.2g} $L$")
     figure.suptitle(_wrapped(heading, round(17 * size[0])), color="0.3")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
 
@@ -170,6 +175,22 @@ def dots(ax: Axes, x: Any, mean: Any, error: Any, **style: Any) -> None:
 
 def samples(ax: Axes, x: Any, each_seed: xr.DataArray, **style: Any) -> None:
     dots(ax, x, *estimate(each_seed), **style)
+
+
+def at_points(ax: Axes, x: Any, values: Any, **style: Any) -> None:
+    """Theory that is known only at these x, as a dash at each. A line would invent the rest.
+
+    Whole numbers that are neighbours have nothing between them, so those are joined.
+    """
+    x, values = np.asarray(x), np.asarray(values, float)
+    joined = np.diff(x) == 1 if x.dtype.kind == "i" else np.zeros(len(x) - 1, bool)
+    joined &= np.isfinite(np.diff(values))
+    gaps = np.flatnonzero(~joined) + 1
+    alone = np.insert(~np.r_[False, joined] & ~np.r_[joined, False], gaps, False)
+    line = (np.insert(each.astype(float), gaps, np.nan) for each in (x, values))
+    ax.plot(
+        *line, marker="_", markersize=11, markeredgewidth=0.8, markevery=alone.tolist(), **style
+    )
 
 
 def key(ax: Axes, label: str, **style: Any) -> None:

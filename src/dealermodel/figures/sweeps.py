@@ -74,7 +74,7 @@ def _key_axis(ax: Axes, runs: xr.Dataset, key: str, side: str = "x") -> np.ndarr
     if ticks.dtype.kind not in "if":
         axis.set_ticks(range(len(ticks)), ticks.tolist())
         ax.set(**{f"{side}lim": (-0.5, len(ticks) - 0.5)})
-        ticks = np.arange(len(ticks))
+        ticks = np.arange(float(len(ticks)))
     elif ticks.dtype.kind == "i":
         style.count_axis(ax, ticks, side=side, logarithmic=_is_geometric(ticks))
     elif _is_geometric(ticks):
@@ -100,24 +100,25 @@ def against(runs: xr.Dataset, key: str) -> Figure:
         if (means > 0).all() and means.max() > 30 * means.min():
             ax.set_yscale("log")
         ax.set_ylabel(_column_label(runs, column))
+        if np.isnan(means).all():
+            style.say(ax, "Unknown: see the\nnotes of summary.csv")
     for curve, found, name, look in curves:
         shown = style.a_few(range(len(x)), MOST_PREDICTIONS)
         points = list(points_of(curve.isel({key: shown})))
         for column, ax in axes.items():
             style.dots(ax, x, *found[column], label=name, markersize=3.5, **look)
             theory = np.array([predicted(column, point) for point in points])
-            _theory(ax, x[shown], np.where(found[column][0][shown] > 0, theory, math.nan), look)
+            theory = np.where(found[column][0][shown] > 0, theory, math.nan)
+            if np.isfinite(theory).any():
+                style.at_points(ax, x[shown], theory, color=look["color"], lw=0.8)
+                _name_theory(ax)
     _legend(figure, axes)
     return figure
 
 
-def _theory(ax: Axes, x: np.ndarray, values: np.ndarray, look: Look) -> None:
-    """A line, or a dash where the theory holds at a single value."""
-    if (known := np.isfinite(values)).any():
-        marker = "_" if known.sum() == 1 else None
-        ax.plot(x, values, color=look["color"], lw=0.8, marker=marker, markersize=12)
-        if "theory" not in ax.get_legend_handles_labels()[1]:
-            style.key(ax, "theory", lw=0.8)
+def _name_theory(ax: Axes) -> None:
+    if "theory" not in ax.get_legend_handles_labels()[1]:
+        style.key(ax, "theory", lw=0.8)
 
 
 def time_step(runs: xr.Dataset) -> Figure:
@@ -158,8 +159,10 @@ def _bias(ax: Axes, curve: xr.Dataset, column: str, estimated: Estimated, look: 
     hollow: Look = {"marker": look["marker"], "markerfacecolor": "white", "markersize": 4}
     ax.errorbar(0, 0, 100 * limit_error / limit, color=colour, elinewidth=0.6, **hollow)
     point, steps = next(points_of(curve)), np.linspace(0, root[-1], 7)
-    theory = [predicted(column, point.assign_coords(dt=step**2)) for step in steps]
-    _theory(ax, steps, percent(np.array(theory)), look)
+    theory = np.array([predicted(column, point.assign_coords(dt=step**2)) for step in steps])
+    if np.isfinite(theory).any():  # it is so nearly straight in √Δt that a few steps trace it
+        ax.plot(steps, percent(theory), color=colour, lw=0.8)
+        _name_theory(ax)
 
 
 def heat_map(runs: xr.Dataset, across: str, up: str) -> Figure:

@@ -60,9 +60,8 @@ def _against_N(ax: Axes, masses: xr.DataArray, solved: dict[int, list[Solved]]) 
         if (largest := means.isel(depth=place).max().item()) > 0:
             name = f"{masses.depth[place].item():.3g}"
             style.samples(ax, masses.N, masses.isel(depth=place) / largest, label=name, **look)
-            ax.plot(masses.N, means.isel(depth=place) / largest, ":", color=look["color"], lw=0.6)
-            line = [each[place] / largest for each in solved.values()]
-            ax.plot(list(solved), line, color=look["color"], lw=0.7)
+            if line := [each[place] / largest for each in solved.values()]:
+                style.at_points(ax, list(solved), line, color=look["color"], lw=0.7)
     style.count_axis(ax, masses.N)
     ax.set_ylabel("$P(|r| > x)$ / its largest")
     spacing: style.Look = {"handlelength": 0.6, "columnspacing": 0.5, "title_fontsize": 8}
@@ -78,7 +77,8 @@ def _peaks(ax: Axes, runs: xr.Dataset, masses: xr.DataArray) -> None:
     )
     for chosen, look in kinds:
         if (part := found.sel(depth=chosen & found.largest_at.notnull())).depth.size:
-            ax.vlines(part.depth, part.low, part.high, color=look["color"], lw=1)
+            high = part.high.clip(max=runs.N[-1].item() + 1)  # an open interval passes the grid
+            ax.vlines(part.depth, part.low, high, color=look["color"], lw=1)
             ax.plot(part.depth, part.largest_at, "o", markersize=4.5, **look)
     if runs.u == 0:
         ax.axhline(PAPER_N_STAR, label=f"the paper's {PAPER_N_STAR}", **REFERENCE)
@@ -99,6 +99,9 @@ def large_N(runs: xr.Dataset) -> Figure:
         point = large.sel(N=N)
         L = points.spread(point)
         epsilon = L / (2 * np.sqrt(N))
+        if 3 * runs.L / runs.bins > epsilon / 2:  # a bin's average would miss the curve
+            style.key(shape, f"$N = {N}$: bins too coarse", linestyle="none")
+            continue
         edges = points.edges_near(point, L / 2 + epsilon * y)
         density = points.density_between(point, edges, folded=True) * L**2 / (4 * epsilon)
         style.samples(shape, (density.x - L / 2) / epsilon, density, label=f"$N = {N}$", **look)
@@ -112,7 +115,9 @@ def large_N(runs: xr.Dataset) -> Figure:
     masses = corrected_tail_mass(large)
     style.samples(mass, large.N, masses / formula, markersize=4, label="simulation")
     mass.axhline(1, label="NLO", **THEORY)
-    if large.sizes["N"] > 1:
+    if masses.isnull().all():
+        style.say(mass, "The bins are too coarse")
+    if large.sizes["N"] > 1 and masses.isel(N=-1).notnull().any():
         N = np.geomspace(large.N[0].item(), large.N[-1].item())
         grown = N[-1] * masses.isel(N=-1).mean().item() + theory.tail_growth(N, N[-1])
         ratio = grown / [n * theory.nlo_tail_mass(n) for n in N]

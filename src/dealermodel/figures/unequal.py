@@ -32,7 +32,8 @@ def order_book(runs: xr.Dataset) -> Figure:
     reach = 2.2 * L if runs.attrs.get("spreads") == "gamma" else 1.3 * spreads.max()
     if free and runs.attrs.get("spreads") == "gamma":
         r = np.linspace(-reach, reach, 601)
-        book.plot(r, theory.mean_field_asks(abs(r), L), lw=0.8, label="mean field", **THEORY)
+        limit = theory.mean_field_asks(abs(r), points.spread(each[-1]))
+        book.plot(r, limit, lw=0.8, label="mean field", **THEORY)
     if free and spreads.max() > spreads.min():
         x = np.geomspace(spreads.min(), spreads.max())
         rates.plot(
@@ -65,6 +66,8 @@ def trend(runs: xr.Dataset) -> Figure:
             style.samples(
                 memory, correlation.lag, correlation, **look | {"linestyle": "-", "lw": 0.4}
             )
+    if not runs.sizes["trade"]:
+        style.say(path, "No trade was kept")
     if not law.containers:
         law.set(xlim=(0.01, 1), ylim=(0.01, 1))
         style.say(law, "No transaction")

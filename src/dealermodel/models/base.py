@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -151,14 +151,3 @@ class Parameters(BaseModel):
         if (times := values.get("trade_time")) is not None:
             values["trade_span"] = trade_span(times, count, values["sampled_time"])
         return values
-
-
-def cautions(points: Iterable[Parameters]) -> Iterator[str]:
-    """What is valid about these points but may mislead. Every way of running them says this."""
-    warmed = [point for point in points if "t_init" in type(point).model_fields]
-    worst = min(warmed, key=lambda x: x.resolved("t_init") / x.relaxation_time, default=None)
-    if worst and (t_init := worst.resolved("t_init")) < (relaxed := worst.relaxation_time):
-        yield (
-            f"t_init = {t_init:g} is short; relaxing can take about {relaxed:g}. "
-            "The results may still show the start, at which all traders have one price."
-        )

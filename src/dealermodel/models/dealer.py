@@ -9,7 +9,7 @@ import numpy as np
 from ..values import one_of, whole
 from . import unequal
 from .keys import Duration, Key, Traders, WarmUp
-from .stepped import Market, default_dt
+from .stepped import WhiteNoise, default_dt
 from .variables import (
     MEAN_INTERVAL,
     MEAN_SQUARE,
@@ -37,7 +37,7 @@ _OF_PAPER = TALLY | {
 }
 
 
-class Dealer(Market):
+class Dealer(WhiteNoise):
     """The N-trader dealer model in its steady state."""
 
     model = "dealer"

@@ -71,7 +71,7 @@ class Stepped(Parameters):
         return steps
 
 
-class Market(Stepped):
+class WhiteNoise(Stepped):
     """Traders driven by white noise, under either scheme."""
 
     exponent: Exponent = 2.0

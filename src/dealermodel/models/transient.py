@@ -7,11 +7,11 @@ import numpy as np
 
 from ..values import or_auto, real, several, whole
 from .keys import Key, read_time
-from .stepped import Market
+from .stepped import WhiteNoise
 from .variables import BOOK, MEAN_SQUARE, Coordinate, Estimate, Variable, price_bins
 
 
-class Transient(Market):
+class Transient(WhiteNoise):
     """An ensemble of two-trader markets that all start at r = `start`."""
 
     model = "transient"

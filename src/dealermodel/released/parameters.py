@@ -2,6 +2,7 @@
 
 from dealermodel.models import KEYS, MODELS, Coloured, Dealer, Lattice, Parameters, Transient
 from dealermodel.models.keys import read_seed
-from dealermodel.models.stepped import Market, Stepped
+from dealermodel.models.stepped import Stepped
+from dealermodel.models.stepped import WhiteNoise as Market
 
 READERS = {name: key.read for name, key in KEYS.items()}

@@ -12,14 +12,14 @@ CAPTIONS = {
         "paper's N* = 7, and the black line is the tent: the triangle that is exact for two "
         "traders and for infinitely many. Coloured lines are the solved master equation and, "
         "dashed, the paper's next-to-leading-order (NLO) formula for large N. Points that are "
-        "mostly noise are left out."
+        f"mostly noise are left out. {_WIDENED}"
     ),
     "turnover": (
         "(a) The probability that a trader is further than x from the centre of mass. Triangles "
         "mark the edge (1 − 1/N) L, which no trader can pass. (b) The same against N, as a share "
-        "of each depth's largest. Solid lines in both are the solved master equation. (c) The N at "
-        "which the mass is largest, with a bootstrap interval over seeds. A peak at the end of the "
-        "grid, or lost in the noise, is unresolved."
+        "of each depth's largest. Lines and dashes are the solved master equation. (c) The N at "
+        "which the mass is largest, with the range of N that the runs do not rule out. A peak is "
+        "unresolved if it is at the end of the grid, beside a gap in it, or lost in the noise."
     ),
     "potential": (
         "Profiles in the potential u²|r|^p/p, beside the tent, which is the profile without "
@@ -83,8 +83,8 @@ CAPTIONS = {
         "are the fits. Solid lines are the theory, which has the bias to first order in √Δt."
     ),
     "against": (
-        "Each estimate of the summary against one key, for a few values of the others. Lines are "
-        f"the theory, where there is one. {_WIDENED}"
+        "Each estimate of the summary against one key, for a few values of the others. Dashes "
+        f"and lines are the theory at the same points, where there is one. {_WIDENED}"
     ),
     "map": (
         "Each estimate of the summary over two keys. In a grey cell it is unknown, or it is zero "

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..config import Study
-from ..models.base import cautions
+from ..models.cautions import cautions
 from ..paper import HARMONIC_CLAIM, N_STAR_CLAIM, PEAK_IN_A_GAP
 from ..values import span, spelled
 from .captions import CAPTIONS, kind_of

@@ -1,6 +1,7 @@
 """Single runs from Python. Each equals, bit for bit, the same run in a sweep."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from .. import engine, values
 from ..errors import ConfigError, DealerModelWarning
 from ..models import Coloured, Dealer, Lattice, Parameters, Transient
-from ..models.base import cautions
+from ..models.cautions import cautions
 from ..models.keys import read_seed
 from ..models.variables import trade_span
 from .datasets import labelled, run_dataset
@@ -73,6 +74,8 @@ def sample_path(
     frames = values.read("frames", values.whole(2, 10**6), frames)
     if frames * point.N > 10**8:
         raise ConfigError(f"frames = {frames}: N × frames must be at most 1e8")
+    # A path is meant to show its start.
+    _warn(cautions([point.model_copy(update={"t_init": np.inf})]), stacklevel=3)
     stops = np.unique(np.linspace(0, point.arguments["steps"], frames).round().astype(np.int64))
     stream = Recipe.of(point).seed_sequence(seed)
     path = engine.load("direct").trace(
@@ -101,6 +104,10 @@ def sample_path(
 
 def _run(point: Parameters, seed: int) -> xr.Dataset:
     seed = values.read("seed", read_seed, seed)
-    for text in cautions([point]):
-        warnings.warn(text, DealerModelWarning, stacklevel=3)
+    _warn(cautions([point]), stacklevel=4)
     return run_dataset(point, seed, Recipe.of(point).compute(seed))
+
+
+def _warn(texts: Iterable[str], stacklevel: int) -> None:
+    for text in texts:
+        warnings.warn(text, DealerModelWarning, stacklevel=stacklevel)

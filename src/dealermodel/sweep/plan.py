@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .. import engine, lazy
 from ..config import Config, Study
-from ..models.base import cautions
+from ..models.cautions import cautions
 from ..runs import archive, checkpoint
 from . import cache, precision
 from .batches import Batch, combine, cost_of, count_runs, merged

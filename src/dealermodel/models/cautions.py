@@ -1,0 +1,60 @@
+"""What is valid about a study but may mislead. Every way of running one warns of it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .base import Parameters
+from .dealer import Dealer
+from .far_tail import FarTail
+from .stepped import WhiteNoise
+
+#: A step makes at most one transaction. If more than this are due in it, pairs begin to queue.
+MOST_TRANSACTIONS_PER_STEP = 0.1
+#: Of the time in which a trader crosses the potential's well, the most that a step should take
+MOST_OF_THE_WELL = 0.2
+
+
+def cautions(points: Sequence[Parameters]) -> Iterator[str]:
+    """Each kind is given once, for the point at which it is worst."""
+    x = max(points, key=_warm_up_lacking)
+    if _warm_up_lacking(x) > 0:
+        yield (
+            f"t_init = {x.resolved('t_init'):g} is short; relaxing can take about "
+            f"{x.relaxation_time:g}. The results may still show the start."
+        )
+    x = max(points, key=_transactions_per_step)
+    if (due := _transactions_per_step(x)) > MOST_TRANSACTIONS_PER_STEP:
+        yield (
+            f"dt = {x.resolved('dt'):g} is long for {x.label}: {due:.2g} transactions are due in a "
+            "step, which makes at most one. The results are not those of the model."
+        )
+    x = max(points, key=_share_of_the_well)
+    if (share := _share_of_the_well(x)) > MOST_OF_THE_WELL:
+        yield (
+            f"dt = {x.resolved('dt'):g} is long for the potential at {x.label}, and widens the "
+            f"profile. Try dt = {x.resolved('dt') * 0.02 / share:.1g}."
+        )
+
+
+def _warm_up_lacking(point: Parameters) -> float:
+    return 1 - getattr(point, "t_init", np.inf) / point.relaxation_time
+
+
+def _transactions_per_step(point: Parameters) -> float:
+    if not isinstance(point, Dealer | FarTail):
+        return 0.0
+    crowd: float = point.N
+    if isinstance(point, Dealer) and point.spreads != "equal":
+        crowd = np.sum((point.L / point.each_spread) ** 2)
+    return float(crowd / 2 * point.step / point.time_scale)
+
+
+def _share_of_the_well(point: Parameters) -> float:
+    """σ²Δt over the square of the well's width. The continuous scheme's harmonic step is exact."""
+    if not isinstance(point, WhiteNoise | FarTail):
+        return 0.0
+    p = getattr(point, "exponent", 2)
+    if p == 2 and point.scheme == "continuous":
+        return 0.0
+    return float(point.sigma**2 * point.step * (4 * point.u**2 / (p * point.sigma**2)) ** (2 / p))
