@@ -18,7 +18,7 @@ from dealermodel import open_store
 from dealermodel.config.studies import CHECKPOINT_SECONDS
 from dealermodel.models import Dealer
 from dealermodel.runs import Recipe
-from dealermodel.runs.checkpoint import Checkpoint
+from dealermodel.runs.checkpoint import Saver
 
 from .measure import Folder, folder, show
 
@@ -40,7 +40,7 @@ def cost(point: Dealer) -> dict[str, object]:
     """The time of one save, as a share of the default interval."""
     recipe, seconds = Recipe.of(point), []
 
-    class Timed(Checkpoint):
+    class Timed(Saver):
         def __call__(self) -> None:
             began = time.perf_counter()
             super().__call__()

@@ -1,10 +1,11 @@
 """Seeded samples, and the one tolerance that all statistical tests use."""
 
 import tempfile
+import warnings
 
 import numpy as np
 
-from dealermodel import run_study
+from dealermodel import DealerModelWarning, run_study
 from dealermodel.analysis import estimate
 from dealermodel.config.grids import read_study
 from dealermodel.sweep.layout import Layout
@@ -15,7 +16,8 @@ STANDARD_ERRORS = 4
 
 def study(**keys):
     """The Dataset of a study, from an empty cache."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", DealerModelWarning)
         return run_study(results=folder, cores=1, progress=False, **keys).load()
 
 

@@ -9,7 +9,7 @@ import pytest
 from dealermodel import simulate
 from dealermodel.models import Coloured, Dealer, FarTail, Lattice, Transient
 from dealermodel.runs import Recipe, checkpoint
-from dealermodel.runs.checkpoint import Checkpoint, StoppedError
+from dealermodel.runs.checkpoint import Saver, StoppedError
 
 from .project import SUMMARY, wait_for
 
@@ -17,7 +17,7 @@ from .project import SUMMARY, wait_for
 def one_slice_further(recipe, folder):
     """The result, or None if the run has been stopped after one more slice."""
     looks = iter([False, True])
-    saving = Checkpoint(folder, recipe, 0, 0, lambda: bool(saving._state) and next(looks))
+    saving = Saver(folder, recipe, 0, 0, lambda: bool(saving._state) and next(looks))
     try:
         return recipe.compute(0, saving)
     except StoppedError:
@@ -49,7 +49,7 @@ def test_a_run_that_is_stopped_after_every_slice_equals_an_unbroken_one(point, t
 
 def test_a_short_run_writes_nothing(tmp_path):
     recipe = Recipe.of(Dealer(N=3, t_end=100))
-    recipe.compute(0, Checkpoint(tmp_path, recipe, 0, 60, lambda: False))
+    recipe.compute(0, Saver(tmp_path, recipe, 0, 60, lambda: False))
     assert not list(tmp_path.iterdir())
 
 
@@ -59,7 +59,7 @@ def test_a_damaged_checkpoint_is_named_and_dropped(tmp_path, caplog):
     (path,) = tmp_path.iterdir()
     data = path.read_bytes()
     path.write_bytes(data[:999] + bytes([data[999] ^ 1]) + data[1000:])
-    result = recipe.compute(0, Checkpoint(tmp_path, recipe, 0, 60, lambda: False))
+    result = recipe.compute(0, Saver(tmp_path, recipe, 0, 60, lambda: False))
     np.testing.assert_equal(result, recipe.compute(0))
     assert (path.name in caplog.text, path.exists()) == (True, False)
 

@@ -13,4 +13,5 @@ rerun-incomplete: true
 nolock: true
 keep-going: true
 scheduler: greedy
+max-jobs-per-timespan: 100/100ms
 quiet: [host, reason]

@@ -8,7 +8,7 @@ max-threads: 4
 local-cores: 2
 # A cancelled or timed-out job comes back with more time and memory, and goes on where it stopped.
 retries: 10
-# squeue works with and without accounting.
+# squeue works with and without accounting. sacct is asked too, where it works.
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10
 latency-wait: 60

@@ -1,8 +1,9 @@
 """The stochastic dealer model: simulation, exact theory, and the sweeps that compare them."""
 
+import sys
 from typing import TYPE_CHECKING
 
-from . import lazy, released, sources  # noqa: F401 (it must see the files before any is edited)
+from . import aliases, lazy, sources  # noqa: F401 (it must see the files before any is edited)
 from .errors import ConfigError, DealerModelError, DealerModelWarning
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ __getattr__ = lazy.attributes(
     {name: ".runs.simulation" for name in __all__ if name.startswith(("simulate", "sample"))}
     | {"open_store": ".sweep.reading", "run_study": ".sweep.study"},
 )
-released.install()
+sys.meta_path.insert(0, aliases.Finder())  # before an old installation's file can be found
 
 
 def __dir__() -> list[str]:

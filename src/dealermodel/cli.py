@@ -1,13 +1,17 @@
 """The ``dealermodel`` command."""
 
 import argparse
+import logging
 import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
+from itertools import pairwise
 from pathlib import Path
+from typing import Any, TextIO
 
-from . import __version__
+from . import __version__, terminal
 from .errors import DealerModelError
 from .workflow import environment
 from .workflow.environment import plain_errors, workflow_folder
@@ -29,23 +33,55 @@ def init(path: Path) -> None:
 
 def run(config: Path, options: list[str]) -> None:
     """Become Snakemake, so that signals and the exit status are its own."""
-    snakefile = workflow_folder() / "Snakefile"
-    options = _profiles_by_name(options)
-    if not any(
-        option.startswith(("-c", "--cores", "-j", "--jobs", *PROFILE_FLAGS)) for option in options
-    ):
-        options = ["--cores=all", *options]
+    options = _with_cores(_profiles_by_name(options))
     os.environ.pop(environment.DISPLAY_VARIABLE, None)
     if "--verbose" in options:
         options.remove("--verbose")  # a second one is Snakemake's own, for its debugging output
     elif not any(option.startswith(("-q", "--quiet")) for option in options):
         os.environ[environment.DISPLAY_VARIABLE] = "1"
+        options = ["--logger=dealermodel", *options]
+        sys.stderr = _WithoutProfileLine(sys.stderr)
+        logging.raiseExceptions = False  # on a full disk, each line of its log would be a traceback
     os.environ[environment.CONFIG_VARIABLE] = str(config.absolute())
     environment.ensure_writable_caches()
-    os.execv(
-        sys.executable,
-        [sys.executable, "-P", "-m", "snakemake", f"--snakefile={snakefile}", *options],
-    )
+
+    from snakemake.cli import main as snakemake
+
+    snakemake([f"--snakefile={workflow_folder() / 'Snakefile'}", *options])
+
+
+class _WithoutProfileLine:
+    """Snakemake prints which profile it uses before any logger plugin can have a say."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._is_in_line = stream, False
+
+    def write(self, text: str) -> int:
+        if self._is_in_line or text.endswith("for setting default command line arguments."):
+            self._is_in_line = not text.endswith("\n")
+            return len(text)
+        return self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+def _with_cores(options: list[str]) -> list[str]:
+    """All cores unless a profile of the user's may say otherwise; and only those that we may use.
+
+    Snakemake's own `all` takes no notice of a container's limit.
+    """
+    from .sweep.schedulers import available_cores
+
+    profiles = [x for flag, x in pairwise(options) if flag in PROFILE_FLAGS]
+    is_decided = any(option.startswith(("-c", "--cores", "-j", "--jobs")) for option in options)
+    if not is_decided and set(profiles) <= {str(workflow_folder() / "profiles" / "dask")}:
+        options = ["--cores=all", *options]
+    for place, (word, following) in reversed(list(enumerate(pairwise([*options, ""])))):
+        if word in ("-call", "--cores=all") or (word in ("-c", "--cores") and following == "all"):
+            end = place + (1 if word.endswith("all") else 2)
+            options[place:end] = [f"--cores={available_cores()}"]
+    return options
 
 
 def _profiles_by_name(options: list[str]) -> list[str]:
@@ -79,24 +115,30 @@ def status(config: Path | None) -> None:
     show(config, DEFAULT)
 
 
-def prune(configs: list[Path], delete: bool) -> None:
+def prune(configs: list[Path], delete: bool, as_written: bool = False) -> None:
     from .config import load_config
-    from .sweep import prune
+    from .sweep import prune, usage
+    from .sweep.layout import DEFAULT
     from .sweep.lock import lock_results
 
-    unused, leftovers = prune.unused_runs([load_config([x]) for x in configs]), prune.leftovers()
-    everything = [*unused, *leftovers]
-    megabytes = sum(x.stat().st_size for path in everything for x in (path, *path.rglob("*"))) / 1e6
+    wanted = [load_config([path]) for path in configs]
+    for path in () if as_written else configs:
+        for words, variant in usage.variants_of(path, DEFAULT):
+            print(f"Keeping also what was run as: {words} (--as-written would not)")
+            wanted.append(variant)
+    with lock_results() if delete and DEFAULT.root.exists() else nullcontext():
+        unused, leftovers = prune.unused_runs(wanted), prune.leftovers()
+        everything = [*unused, *leftovers]
+        size = sum(x.stat().st_size for path in everything for x in (path, *path.rglob("*")))
+        for path in everything:
+            print(path)
+        prune.delete(everything if delete else ())
     others = f" and {len(leftovers)} leftover files" if leftovers else ""
-    total = f"{len(unused)} unused runs{others}, {megabytes:.1f} MB"
-    for path in everything:
-        print(path)
-    if everything and delete:
-        with lock_results():
-            prune.delete(everything)
-        print(f"Deleted {total}.")
+    total = f"{len(unused)} unused runs{others}, {size / 1e6:.1f} MB"
+    if everything:
+        print(f"Deleted {total}." if delete else f"{total}. Add --delete to remove them.")
     else:
-        print(f"{total}. Add --delete to remove them." if everything else f"{total}.")
+        print(f"{total}.")
 
 
 def _path(text: str) -> Path:
@@ -130,10 +172,14 @@ def _parser() -> argparse.ArgumentParser:
     command = commands.add_parser("prune", help="list the cached runs that the configs do not use")
     command.add_argument("configs", nargs="+", type=_path, metavar="config")
     command.add_argument("--delete", action="store_true", help="delete them")
+    command.add_argument(
+        "--as-written", action="store_true", help="also the runs that --config added to them"
+    )
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    terminal.spell_out_what_it_lacks()
     args = _parser().parse_args(argv)
     with plain_errors():
         if args.command == "init":
@@ -143,4 +189,4 @@ def main(argv: Sequence[str] | None = None) -> None:
         elif args.command == "status":
             status(args.config)
         else:
-            prune(args.configs, args.delete)
+            prune(args.configs, args.delete, args.as_written)

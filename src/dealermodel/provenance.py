@@ -18,9 +18,12 @@ FORMAT_VERSION = 1
 MAPPED_ATTRIBUTES = ("versions", "engines", "precision")
 
 
-@numbers.Number.register  # the one kind of attribute that xarray lets a class of ours join
+@numbers.Number.register
 class Entries(dict[str, Any]):
-    """An attribute that is a dict in Python and Zarr, and JSON text in netCDF, which has none."""
+    """An attribute that is a dict in Python and Zarr, and JSON text in netCDF, which has none.
+
+    `to_netcdf` takes only text, sequences and numbers, and of those a dict can join only the last.
+    """
 
     @classmethod
     def of(cls, entries: Mapping[str, Any] | str) -> Self:
@@ -34,6 +37,9 @@ class Entries(dict[str, Any]):
     def __eq__(self, other: object) -> bool:
         """It also equals its own text, so a Dataset is identical to its netCDF copy."""
         return json.dumps(self) == other if isinstance(other, str) else super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
 
 def require_readable(path: str | os.PathLike[str], format_version: int) -> None:

@@ -9,28 +9,24 @@ from dealermodel.workflow.sizing import megabytes, minutes
 
 sweep = Invocation(workflow, config)
 
-# Every job is one of these two commands. Its first input is its recipe, a small file that holds
+# Every job is one of these two commands. Its first input is its ticket, a small file that holds
 # all that it needs to know, and that is newer than its outputs exactly when they are stale.
 FILES = "--input {input:q} --output {output:q} --threads {threads} --log {log:q}"
 COMPUTE = f"exec {JOB_COMMAND} compute {FILES}"
 DERIVE = f"exec {JOB_COMMAND} derive {FILES}"
 ENVIRONMENT = "../envs/dealermodel.yaml"
+# Set in each rule, since a global constraint would bind a user's own wildcard {study} too
+STUDY_NAME = (
+    "[^/]+" if sweep.host.is_spawned else "|".join(map(re.escape, sweep.config.studies))
+)
 
 
-wildcard_constraints:
-    study=(
-        "[^/]+"
-        if sweep.host.is_spawned
-        else "|".join(map(re.escape, sweep.config.studies))
-    ),
+def ticket(step):
+    return lambda wildcards: local(sweep.ticket(step, dict(wildcards.items())))
 
 
-def recipe(step):
-    return lambda wildcards: local(sweep.recipe(step, dict(wildcards.items())))
-
-
-def job_recipe(wildcards):
-    return local(sweep.job_recipe(wildcards.job))
+def job_ticket(wildcards):
+    return local(sweep.job_ticket(wildcards.job))
 
 
 def made_by(*steps, study=None):
@@ -46,9 +42,15 @@ def first_seeds(wildcards):
     return local(sweep.before_refining(wildcards.job))
 
 
-def store_for_figure(wildcards):
-    store = local(sweep.outputs("store", study=wildcards.study))
-    return ancient(store) if sweep.keeps_figure(dict(wildcards.items())) else store
+def inputs_of(step, *steps):
+    """The outputs of `steps`. Their dates do not count while the product of `step` is fresh."""
+
+    def inputs(wildcards):
+        place = dict(wildcards.items())
+        paths = local(sweep.outputs(*steps, study=place.get("study")))
+        return ancient(paths) if sweep.stays(step, place) else paths
+
+    return inputs
 
 
 def job_threads(wildcards):

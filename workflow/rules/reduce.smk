@@ -3,12 +3,14 @@
 
 rule store:
     input:
-        recipe("store"),
+        ticket("store"),
         rules.runs_cached.output,
     output:
         directory("results/{study}/runs.zarr"),
     log:
         "results/logs/store/{study}.log",
+    wildcard_constraints:
+        study=STUDY_NAME,
     priority: 3
     retries: 0
     localrule: True
@@ -23,8 +25,8 @@ rule store:
 
 rule summary:
     input:
-        recipe("summary"),
-        rules.store.output,
+        ticket("summary"),
+        inputs_of("summary", "store"),
     output:
         report(
             "results/{study}/summary.csv",
@@ -33,6 +35,8 @@ rule summary:
         ),
     log:
         "results/logs/summary/{study}.log",
+    wildcard_constraints:
+        study=STUDY_NAME,
     retries: 0
     localrule: True
     conda:
@@ -46,8 +50,8 @@ rule summary:
 # For a study that varies N
 rule turnover:
     input:
-        recipe("turnover"),
-        rules.store.output,
+        ticket("turnover"),
+        inputs_of("turnover", "store"),
     output:
         "results/{study}/tails.csv",
         report(
@@ -57,6 +61,8 @@ rule turnover:
         ),
     log:
         "results/logs/turnover/{study}.log",
+    wildcard_constraints:
+        study=STUDY_NAME,
     priority: 1
     retries: 0
     localrule: True
@@ -71,8 +77,8 @@ rule turnover:
 # For a study that varies dt
 rule extrapolation:
     input:
-        recipe("extrapolation"),
-        rules.store.output,
+        ticket("extrapolation"),
+        inputs_of("extrapolation", "store"),
     output:
         report(
             "results/{study}/extrapolation.csv",
@@ -81,6 +87,8 @@ rule extrapolation:
         ),
     log:
         "results/logs/extrapolation/{study}.log",
+    wildcard_constraints:
+        study=STUDY_NAME,
     retries: 0
     localrule: True
     conda:
@@ -94,8 +102,8 @@ rule extrapolation:
 # One job for each figure, so that they are drawn side by side
 rule figures:
     input:
-        recipe("figures"),
-        store_for_figure,
+        ticket("figures"),
+        inputs_of("figures", "store"),
     output:
         report(
             "results/{study}/figures/{figure}.png",
@@ -106,6 +114,7 @@ rule figures:
     log:
         "results/logs/figures/{study}/{figure}.log",
     wildcard_constraints:
+        study=STUDY_NAME,
         figure=FIGURE_NAME,
     retries: 0
     localrule: True

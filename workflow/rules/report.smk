@@ -1,7 +1,7 @@
 rule claims:
     input:
-        recipe("claims"),
-        made_by("store"),
+        ticket("claims"),
+        inputs_of("claims", "store"),
     output:
         report("results/claims.csv", caption="../report/claims.rst", category="Claims"),
     log:
@@ -19,8 +19,16 @@ rule claims:
 
 rule page:
     input:
-        recipe("page"),
-        made_by("store", "summary", "turnover", "extrapolation", "figures", "claims"),
+        ticket("page"),
+        inputs_of(
+            "page",
+            "store",
+            "summary",
+            "turnover",
+            "extrapolation",
+            "figures",
+            "claims",
+        ),
     output:
         "results/report.html",
     log:

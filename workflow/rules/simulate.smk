@@ -2,10 +2,10 @@
 # deletes the outputs of a job that fails. A job's output is only a marker that it has finished.
 
 
-# The missing runs, shared out by cost: cheap points share a job, and a dear one spreads over many.
+# The missing runs, shared out by cost: cheap points share a job, and an expensive one spreads over many.
 rule simulate:
     input:
-        job_recipe,
+        job_ticket,
     output:
         temp("results/.work/jobs/simulate/{job}"),
     log:
@@ -26,7 +26,7 @@ rule simulate:
 # With `precision`: more seeds for each point, until its errors are small enough.
 rule refine:
     input:
-        job_recipe,
+        job_ticket,
         first_seeds,
     output:
         temp("results/.work/jobs/refine/{job}"),
@@ -48,7 +48,7 @@ rule refine:
 # With `scheduler`: one job does both for every study, however few cores it has itself.
 rule simulate_on_cluster:
     input:
-        job_recipe,
+        job_ticket,
     output:
         temp("results/.work/jobs/cluster/{job}"),
     log:

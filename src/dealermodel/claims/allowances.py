@@ -13,6 +13,8 @@ from .verdicts import PROBABILITY_RESOLUTION, Equals, Measured, across_seeds
 
 #: With fewer transactions in a run, their count is too far from Gaussian for a t test.
 FEWEST_TRANSACTIONS = 20
+#: In units of L²/(4σ²), for two traders. An average over a shorter time is far from Gaussian too.
+SHORTEST_RUN = 4
 #: An estimate of an error to first order is no bound once it is larger than this.
 FIRST_ORDER = 0.3
 
@@ -26,9 +28,11 @@ def barrier(point: xr.Dataset) -> float:
 def allowance(point: xr.Dataset) -> float:
     """A relative bound on the O(Δt) error, and on what is left of the start after the warm-up.
 
-    It is infinite where the steps are too long for the runs to stand for the model at all.
+    It is infinite where the runs are too short, or their steps too long, to test anything.
     """
     each = spreads_of(point) / point.L if "spreads" in point.attrs else np.ones(_traders(point))
+    if (len(each) - 1) * point.attrs.get("t_end", math.inf) < SHORTEST_RUN * time_scale(point):
+        return math.inf
     error = 0.0
     if "dt" in point.coords:  # the narrowest spread feels the step most
         step = point["dt"].item() / time_scale(point)

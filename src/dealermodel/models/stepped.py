@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from typing import Any
 
+from .. import lazy
 from .base import Parameters
 from .keys import Bins, Exponent, Scheme, Strength, TimeStep
 from .variables import Result
@@ -111,3 +112,6 @@ class WhiteNoise(Stepped):
     def step_seconds(self) -> float:
         """Roughly what one step of all the traders costs."""
         return 1e-8 + self.traders * (6e-9 if self.power == 2 else 2e-8)
+
+
+__getattr__ = lazy.attributes(__name__)  # for the names that have moved

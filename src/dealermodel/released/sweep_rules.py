@@ -5,6 +5,7 @@ import math
 import shlex
 import sys
 import time
+from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +15,9 @@ from ..provenance import digest
 from ..sweep.batches import Batch, batches_of
 from ..sweep.lock import lock_results
 from ..sweep.plan import Plan
-from ..workflow import sizing
+from ..workflow import patches, sizing
 from ..workflow.environment import plain_errors
+from ..workflow.host import Ending
 from ..workflow.invocation import Invocation
 from .names import DEFAULT_BACKLOG, FROZEN_CONFIG, MARKERS, NOW, SECONDS_PER_THREAD
 from .products import products_of
@@ -45,14 +47,15 @@ class Sweep:
         return Plan(self.config)
 
     def start(self) -> None:
+        Ending((stack := ExitStack()).close)
         with plain_errors():
-            self._lock = lock_results()
+            stack.enter_context(lock_results())
             files.remove(MARKERS)
             for product in self._products.values():
                 if not product.fresh:
                     product.discard()
             files.write(FROZEN_CONFIG, json.dumps(self.config.tree))
-        self._host.stop_jobs_when_told()
+        patches.stop_our_jobs_when_told(stack)
 
     def outputs(self, but: str | None = None) -> list[str]:
         wanted = [x for x in self._products.values() if x.wanted and x.step != but]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import engine, files
+from .. import engine, files, lazy
 from . import archive
 from .identity import Recipe
 
@@ -46,8 +46,8 @@ def shares_done(folder: Path) -> dict[tuple[str, int], float]:
     return shares
 
 
-class Checkpoint:
-    """What an engine calls between the slices of one run. With no `folder`, it only stops it."""
+class Saver:
+    """An `engine.Checkpoint` that saves one run, or with no `folder` only stops it."""
 
     def __init__(
         self,
@@ -104,3 +104,6 @@ def _arrays(state: Any) -> Iterator[np.ndarray]:
         yield np.asarray(state.base)
     elif isinstance(state, np.ndarray):
         yield state
+
+
+__getattr__ = lazy.attributes(__name__)  # for the names that have moved

@@ -104,7 +104,7 @@ def batches_of(studies: Iterable[Study]) -> dict[str, Batch]:
 
 
 def bundles(batches: Iterable[Batch], seconds: float) -> Iterator[list[Batch]]:
-    """The runs in groups that cost about `seconds`, the dearest first. A dear run goes alone."""
+    """The runs in groups that cost about `seconds`, the longest first. A long run goes alone."""
     bundle: list[Batch] = []
     cost = 0.0
     for batch in sorted(batches, key=lambda batch: -batch.seconds_each):

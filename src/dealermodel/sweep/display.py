@@ -38,12 +38,13 @@ def as_table(view: View, console: Console, everything: bool = False) -> Table:
     count_width = max(len(row.tally) for row in rows)
     bar_width = min(max(console.width - name_width - count_width - 14, 4), 30)
     table = Table.grid()
+    cut: Any = "crop" if console.options.ascii_only else "ellipsis"
     for row in rows:
         line = Table.grid(padding=(0, 2))
         for width in (name_width, bar_width, 5, count_width):
-            line.add_column(width=width, no_wrap=True)
+            line.add_column(width=width, no_wrap=True, overflow=cut)
         line.add_row(
-            Text(row.name, overflow="ellipsis"),
+            Text(row.name),
             ProgressBar(1, row.share, width=bar_width, complete_style="blue"),
             Text(f"{math.floor(100 * row.share)} %", justify="right"),
             Text(row.tally, justify="right"),
@@ -72,12 +73,12 @@ def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
     ended = threading.Event()
 
     def repeat() -> None:
-        took = 0.0
-        while not ended.wait(max(seconds, 20 * took)):
+        took = [0.0, 0.0]  # one slow call, such as one that imports, does not count
+        while not ended.wait(max(seconds, 20 * min(took))):
             began = time.thread_time()
             with suppress(OSError):  # a full or a slow disk is for the jobs to report
                 action()
-            took = time.thread_time() - began
+            took = [took[1], time.thread_time() - began]
 
     thread = threading.Thread(target=repeat, daemon=True)
     thread.start()

@@ -10,11 +10,12 @@ from functools import partial
 from ..config.studies import CHECKPOINT_SECONDS
 from ..errors import DealerModelError
 from ..runs import Result
-from ..runs.checkpoint import Checkpoint, StoppedError
+from ..runs.checkpoint import Saver, StoppedError
 from . import cache
 from .batches import Batch, count_runs
 from .layout import DEFAULT, Layout
 from .schedulers import call_each
+from .signals import saving_first
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +65,7 @@ def run_in_threads(
 ) -> None:
     """Use Dask's threaded scheduler: the kernels release the GIL, and no port is opened.
 
-    After a KeyboardInterrupt, this returns once the runs in flight have saved their state.
+    Ctrl-C, or any other signal to end, takes effect once the runs in flight have saved their state.
     """
     import dask.threaded
 
@@ -72,7 +73,7 @@ def run_in_threads(
 
     def run(batch: Batch, seed: int) -> None:
         began = time.thread_time()
-        checkpoint = Checkpoint(
+        checkpoint = Saver(
             layout.checkpoints, batch.recipe, seed, checkpoint_seconds, stopping.is_set
         )
         try:
@@ -84,9 +85,9 @@ def run_in_threads(
         else:
             collector.finished(batch, seed, result, time.thread_time() - began)
 
-    dearest_first = sorted(batches, key=lambda batch: -batch.seconds_each)
-    runs = [partial(run, batch, seed) for batch in dearest_first for seed in batch.seeds]
-    with ThreadPoolExecutor(threads) as pool:
+    longest_first = sorted(batches, key=lambda batch: -batch.seconds_each)
+    runs = [partial(run, batch, seed) for batch in longest_first for seed in batch.seeds]
+    with saving_first(), ThreadPoolExecutor(threads) as pool:
         try:
             call_each(runs, partial(dask.threaded.get, pool=pool))
         finally:

@@ -28,13 +28,17 @@ class Layout:
         return self.root / ".work"
 
     @property
+    def lock(self) -> Path:
+        return self.work / "lock"
+
+    @property
     def errors(self) -> Path:
         """The relative errors that each point has reached, for studies with a `precision`."""
         return self.work / "errors"
 
     @property
     def large_stores(self) -> Path:
-        """The stores of `run_study` that are too large to return in memory."""
+        """The stores of `run_study`: those being written, and those too large for memory."""
         return self.work / "stores"
 
     def store(self, study: str) -> Path:

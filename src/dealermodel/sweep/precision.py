@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .. import files, sources
+from .. import files, lazy, sources
 from ..config import Study
 from ..provenance import digest
 from ..stopping import seeds_needed
@@ -124,3 +124,6 @@ def refine(climbing: Sequence[Climb], compute: Callable[[list[Batch]], None]) ->
         if not (climbing := [climb for climb, batch in missing if batch.seeds]):
             return
         compute(merged(batch for _, batch in missing if batch.seeds))
+
+
+__getattr__ = lazy.attributes(__name__)  # for the names that have moved

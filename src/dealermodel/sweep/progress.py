@@ -10,10 +10,11 @@ from ..values import spelled
 from .batches import cost_of, count_runs
 from .layout import Layout
 from .plan import Plan, Survey, duration
+from .precision import climbs
 
 
 class Row(NamedTuple):
-    """One study. Its times are estimated CPU seconds, so a dear run counts for more."""
+    """One study. Its times are estimated CPU seconds, so an expensive run counts for more."""
 
     name: str
     done: float
@@ -72,11 +73,25 @@ def unconverged(surveys: Iterable[Survey]) -> Iterator[str]:
                 )
 
 
+def judge_some(plan: Plan, most: int = 20) -> None:
+    """Find the errors of points whose first seeds are in, long before a job gets to them."""
+    for survey in plan.surveys.values():
+        lacking = {batch.recipe.key for batch in survey.missing}
+        ready = [
+            place
+            for place in survey.unsettled
+            if not survey.standings[place].judged and survey.wanted[place].recipe.key not in lacking
+        ]
+        for climb in climbs(survey.study, plan.layout, ready[:most]) if ready else ():
+            climb.standing(remember=True)
+
+
 class Pace:
     """Estimated CPU seconds done per second, which turns the cost that is left into a time."""
 
     def __init__(self, rows: Iterable[Row]) -> None:
-        self.began, self.done_before = time.monotonic(), sum(row.done for row in rows)
+        self.began = self._last_gain = time.monotonic()
+        self.done_before = self._done = sum(row.done for row in rows)
 
     @property
     def elapsed(self) -> float:
@@ -85,12 +100,25 @@ class Pace:
     def rate(self, rows: Iterable[Row]) -> float:
         return max(sum(row.done for row in rows) - self.done_before, 0) / max(self.elapsed, 1e-3)
 
+    def outlook(self, rows: list[Row]) -> str:
+        """No time is promised before anything has come in, or once the time left has run out."""
+        done, left = sum(row.done for row in rows), sum(row.left for row in rows)
+        if done > self._done:
+            self._done, self._last_gain = done, time.monotonic()
+        rate = self.rate(rows)
+        if left and (not rate or time.monotonic() - self._last_gain > max(left / rate, 2)):
+            return f"{_share(rows)}; waiting for runs. An engine compiles at its first use."
+        return outlook(rows, rate)
+
 
 def outlook(rows: list[Row], rate: float) -> str:
-    done, left = sum(row.done for row in rows), sum(row.left for row in rows)
-    if not left:
+    if not (left := sum(row.left for row in rows)):
         return "All runs are done."
-    share = f"{math.floor(100 * done / (done + left))} % of the simulation is done"
     if not rate:
-        return f"{share}; {duration(left)} of CPU time left."
-    return f"{share}; {duration(left / rate)} left."
+        return f"{_share(rows)}; {duration(left)} of CPU time left."
+    return f"{_share(rows)}; {duration(left / rate)} left."
+
+
+def _share(rows: list[Row]) -> str:
+    done, left = sum(row.done for row in rows), sum(row.left for row in rows)
+    return f"{math.floor(100 * done / (done + left))} % of the simulation is done"

@@ -10,12 +10,15 @@ from ..runs import archive, checkpoint
 from . import cache
 from .layout import DEFAULT, Layout
 from .plan import survey
+from .usage import running_studies
 
 
 def unused_runs(configs: Iterable[Config], layout: Layout = DEFAULT) -> list[Path]:
-    """Cached runs, and checkpoints of unfinished ones."""
+    """Cached runs and checkpoints, but for those of a `run_study` that is running."""
     used: set[Path] = set()
-    for study in (study for config in configs for study in config.studies.values()):
+    stored = {*layout.cache.rglob("seed-*.npz"), *layout.checkpoints.glob(f"*{checkpoint.SUFFIX}")}
+    studies = [study for config in configs for study in config.studies.values()]
+    for study in [*studies, *running_studies(layout).values()]:
         found = survey(study, layout)
         unsettled, most = set(found.unsettled), study.first_seeds(study.max_seeds)
         for place, batch in enumerate(found.wanted):
@@ -23,7 +26,6 @@ def unused_runs(configs: Iterable[Config], layout: Layout = DEFAULT) -> list[Pat
                 used.add(path := cache.path_of(batch.recipe, seed, layout))
                 if not path.exists():
                     used.add(checkpoint.path_of(layout.checkpoints, batch.recipe, seed))
-    stored = {*layout.cache.rglob("seed-*.npz"), *layout.checkpoints.glob(f"*{checkpoint.SUFFIX}")}
     unused = sorted(stored - used)
     for path in unused:
         with path.open("rb") as file:
@@ -35,7 +37,11 @@ def unused_runs(configs: Iterable[Config], layout: Layout = DEFAULT) -> list[Pat
 def leftovers(layout: Layout = DEFAULT) -> list[Path]:
     """The half-written files of killed jobs, and the stores that `run_study` can rebuild."""
     drafts = [*layout.cache.rglob(files.DRAFTS), *layout.checkpoints.glob(files.DRAFTS)]
-    return sorted([*drafts, *layout.large_stores.glob("*")])
+    stores, running = set(layout.large_stores.glob("*")), running_studies(layout)
+    # Any draft may belong to a call of `run_study` that is running.
+    return sorted(
+        {x for x in (*drafts, *stores) if not (running and x.match(files.DRAFTS))} - {*running}
+    )
 
 
 def delete(runs: Iterable[Path], layout: Layout = DEFAULT) -> None:

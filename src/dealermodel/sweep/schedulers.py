@@ -1,5 +1,6 @@
 """Dask's schedulers for this machine, and a plain way to use any scheduler."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -27,6 +28,11 @@ def call_each(calls: Sequence[Callable[[], Any]], scheduler: Scheduler) -> list[
     prefix = f"call-{time.time_ns():x}"  # a cluster would take a repeated key for the same task
     graph = {f"{prefix}-{len(calls) - place:09d}": (call,) for place, call in enumerate(calls)}
     return list(scheduler(graph, list(graph))) if graph else []
+
+
+def can_start_processes() -> bool:
+    """A worker of `multiprocessing.Pool`, or of Dask, may have no children."""
+    return not multiprocessing.current_process().daemon
 
 
 def in_processes(cores: int) -> Scheduler:

@@ -1,7 +1,6 @@
 """Run a whole study from Python."""
 
 import os
-import tempfile
 import warnings
 from contextlib import ExitStack
 from functools import partial
@@ -17,16 +16,23 @@ from ..config.grids import read_study
 from ..config.studies import CHECKPOINT_SECONDS, WORKER_TIMEOUT, read_checkpoint_seconds
 from ..engine.loading import require_unedited
 from ..errors import DealerModelError, DealerModelWarning
-from . import precision
+from . import precision, usage
 from .batches import SECONDS_PER_RUN, Batch, bundles, count_runs, merged
 from .contents import Contents
 from .display import View, new_console, showing
 from .execute import run_in_threads
 from .layout import Layout
 from .plan import Plan, survey
-from .progress import Pace, look, outlook, rows_of, unconverged
+from .progress import Pace, judge_some, look, rows_of, unconverged
 from .reading import open_store
-from .schedulers import RUNS_WORTH_PROCESSES, Scheduler, available_cores, call_each, in_processes
+from .schedulers import (
+    RUNS_WORTH_PROCESSES,
+    Scheduler,
+    available_cores,
+    call_each,
+    can_start_processes,
+    in_processes,
+)
 from .stores import write_store
 
 if TYPE_CHECKING:
@@ -77,7 +83,7 @@ def run_study(
     found, console = plan.surveys[study.name], new_console()
 
     with ExitStack() as stack:
-        cluster = None
+        scratch, cluster = stack.enter_context(usage.scratch_for(study, layout)), None
         compute: Any = partial(_compute_here, cores=cores, layout=layout, seconds=seconds)
         if client is not None:
             from .cluster import connect
@@ -95,9 +101,9 @@ def run_study(
         scheduler: Scheduler = get_sync
         if cluster and cluster.can_reduce():
             scheduler = cluster.get
-        elif cores > 1 and count_runs(found.wanted) >= RUNS_WORTH_PROCESSES:
+        elif _is_worth_processes(found.wanted, cores):
             scheduler = in_processes(cores)
-        runs = _stored(study, layout, scheduler)
+        runs = _stored(study, scratch / "runs.zarr", layout, scheduler)
     for line in unconverged([found]):
         console.print(f"Not converged: {line}", soft_wrap=True)
     return runs
@@ -107,17 +113,21 @@ def _viewer(config: Config, layout: Layout) -> Any:
     pace = Pace(rows_of(look(config, layout)))
 
     def view() -> View:
-        rows = rows_of(look(config, layout))
-        return rows, outlook(rows, pace.rate(rows))
+        judge_some(plan := look(config, layout))
+        return (rows := rows_of(plan)), pace.outlook(rows)
 
     return view
+
+
+def _is_worth_processes(batches: list[Batch], cores: int) -> bool:
+    return cores > 1 and count_runs(batches) >= RUNS_WORTH_PROCESSES and can_start_processes()
 
 
 def _compute_here(batches: list[Batch], cores: int, layout: Layout, seconds: float) -> None:
     """Starting a run holds the GIL, so threads would queue for it if the runs are short."""
     brief = min(10 * cores * SECONDS_PER_RUN, 0.5)
     short = [batch for batch in batches if batch.seconds_each < brief]
-    if cores == 1 or count_runs(short) < RUNS_WORTH_PROCESSES:
+    if not _is_worth_processes(short, cores):
         run_in_threads(batches, cores, layout, seconds)
         return
     calls = [partial(_attempt, bundle, 1, layout, seconds) for bundle in bundles(short, 0.5)]
@@ -136,13 +146,11 @@ def _attempt(*arguments: Any) -> DealerModelError | None:
     return None
 
 
-def _stored(study: Study, layout: Layout, scheduler: Scheduler) -> xr.Dataset:
-    layout.large_stores.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=layout.large_stores) as folder:
-        write_store(study, path := Path(folder, "runs.zarr"), layout, scheduler)
-        if (runs := open_store(path)).nbytes < LOADED_BYTES:
-            return runs.load()
-        # Equal studies share a name, so repeating a call does not fill the disk.
-        with files.whole(kept := layout.large_stores / f"{Contents(study).hash()}.zarr") as draft:
-            path.rename(draft)
+def _stored(study: Study, path: Path, layout: Layout, scheduler: Scheduler) -> xr.Dataset:
+    write_store(study, path, layout, scheduler)
+    if (runs := open_store(path)).nbytes < LOADED_BYTES:
+        return runs.load()
+    # Equal studies share a name, so repeating a call does not fill the disk.
+    with files.whole(kept := layout.large_stores / f"{Contents(study).hash()}.zarr") as draft:
+        path.rename(draft)
     return open_store(kept)

@@ -10,12 +10,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from distributed import get_worker
+from distributed import Reschedule, get_worker
 
 from .. import engine, sources
 from ..errors import DealerModelError
 from ..runs import Recipe
-from ..runs.checkpoint import Checkpoint, StoppedError
+from ..runs.checkpoint import Saver, StoppedError
 from . import cache
 
 #: Tasks that travel as pickled code, as the reductions do, need this to be the same everywhere.
@@ -48,11 +48,11 @@ def compute(
             )
         for seed in seeds:
             began = time.thread_time()
-            checkpoint = Checkpoint(folder, recipe, seed, checkpoint_seconds, is_cancelled)
+            checkpoint = Saver(folder, recipe, seed, checkpoint_seconds, is_cancelled)
             try:
                 result = recipe.compute(seed, checkpoint)
             except StoppedError:
-                return []  # nobody is waiting for the answer
+                raise Reschedule from None  # for another worker, if anybody still wants it
             except Exception as error:
                 answers.append((error, 0.0))
             else:
@@ -62,10 +62,10 @@ def compute(
 
 
 def _cancellation() -> Callable[[], bool]:
-    """Tells whether the present task has been cancelled.
+    """Tells whether the present task has been cancelled, or its worker is closing.
 
     Dask has no public way to ask. tests/test_dask.py fails if this private one changes.
     """
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
-    return lambda: task.state == "cancelled"
+    return lambda: task.state == "cancelled" or worker.status.name == "closing"

@@ -1,5 +1,6 @@
 """The environment variables by which the command line, the workflow and its jobs talk."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -15,8 +16,6 @@ CONFIG_VARIABLE = "DEALERMODEL_CONFIG"
 DISPLAY_VARIABLE = "DEALERMODEL_DISPLAY"
 #: The socket of the process that `warm` keeps for this invocation
 WARM_VARIABLE = "DEALERMODEL_WARM"
-#: Objects between garbage collections. Imports and figures make many that last as long as the job.
-RARE_COLLECTIONS = 100_000
 
 
 def workflow_folder() -> Path:
@@ -26,7 +25,8 @@ def workflow_folder() -> Path:
 
 
 def prepare_for_jobs() -> None:
-    """Keep settings that are meant for a user's other work from slowing or breaking a job."""
+    """In a job's own process: keep settings for a user's other work from slowing or breaking it."""
+    gc.set_threshold(100_000)  # imports and figures make many objects that last as long as the job
     os.environ["MPLBACKEND"] = "agg"
     os.environ.pop("NUMBA_DISABLE_JIT", None)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Snakemake hands out the cores

@@ -1,9 +1,8 @@
 """Which files in the results folder are up to date, and which are not."""
 
+import os
 import re
 from collections.abc import Collection, Iterator
-from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,8 @@ class Ledger:
     def __init__(self, config: Config, layout: Layout, rules: Any) -> None:
         self.config, self.layout = config, layout
         self.products = products_of(config, layout)
+        #: Those that were not fresh when the invocation began
+        self.stale = {product for product in self.products.values() if not product.is_fresh()}
         self._patterns = {step: list(map(str, getattr(rules, step).output)) for step in STEPS}
 
     def files(self, product: Product) -> list[Path]:
@@ -35,19 +36,21 @@ class Ledger:
             if product.wanted and in_study and product.step in (steps or STEPS):
                 yield from self.files(product)
 
-    @cached_property
-    def stale(self) -> set[Product]:
-        """The products that were not fresh when the invocation began."""
-        return {product for product in self.products.values() if not product.is_fresh()}
+    def _dates(self, product: Product) -> dict[Path, float]:
+        """The times by which Snakemake judges the product's files."""
+        paths = (x for path in self.files(product) for x in (path, path / ".snakemake_timestamp"))
+        return {path: path.stat().st_mtime for path in paths if path.exists()}
 
     def last_changed(self, product: Product) -> float:
-        """The latest of the times by which Snakemake judges the product's files."""
-        times = [0.0]
-        for path in self.files(product):
-            for each in (path, path / ".snakemake_timestamp"):
-                with suppress(OSError):
-                    times.append(each.stat().st_mtime)
-        return max(times)
+        return max(self._dates(product).values(), default=0)
+
+    def redate_future_files(self) -> None:
+        """Snakemake would reject whatever is made from one. The clock is the file system's."""
+        self.layout.lock.touch()
+        now = self.layout.lock.stat().st_mtime
+        for product in set(self.products.values()) - self.stale:
+            for path in (path for path, date in self._dates(product).items() if date > now):
+                os.utime(path)
 
     def out_of_date(self) -> list[Path]:
         """The files that now exist under one of our names, and do not show this config."""

@@ -1,83 +1,63 @@
 """What an invocation tells the user while it runs, and when it ends."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from collections.abc import Iterator, Sequence, Set
+from contextlib import ExitStack, contextmanager
 
 from ..config import Config
 from ..report.findings import Findings
 from ..sweep import progress
 from ..sweep.display import View, new_console, repeating, showing
+from ..sweep.plan import Plan
 from . import status
 from .environment import DISPLAY_VARIABLE
-from .host import Host
 from .ledger import Ledger
+from .products import STEPS, Product
 
 #: Longer lists are cut.
 MOST_LINES = 40
+_NAMES = {"store": "stores", "figures": "figures", "claims": "the claims", "page": "the report"}
 
 
 class Narrator:
-    def __init__(self, config: Config, ledger: Ledger, host: Host) -> None:
-        self.config, self.ledger, self.layout = config, ledger, ledger.layout
+    def __init__(self, config: Config, ledger: Ledger, asked: Set[Product]) -> None:
+        """`asked` gains the products that the targets need, as Snakemake finds them."""
+        self.config, self.ledger, self.layout, self._asked = config, ledger, ledger.layout, asked
         self.console, self.has_display = new_console(), DISPLAY_VARIABLE in os.environ
-        self._said: set[str] = set()
-        if self.has_display:
-            host.divert_output(self._explain)
+        self._rate = 0.0
 
-    def _say(self, text: str = "") -> None:
-        self.console.print(text, soft_wrap=True)
-
-    def _list(self, heading: str, items: Sequence[object]) -> None:
-        if items:
-            self._say("\n  ".join([f"\n{heading}", *map(str, items[:MOST_LINES])]))
-        if len(items) > MOST_LINES:
-            self._say(f"  and {len(items) - MOST_LINES} more")
-
-    def _explain(self, message: str, logs: list[str]) -> None:
-        """Show the cause of a failure: the job's own last word, or else Snakemake's."""
-        for log in logs:
-            with suppress(OSError):
-                _, found, cause = f"\n{Path(log).read_text('utf-8', 'replace')}".rpartition(
-                    "\nError: "
-                )
-                message = f"Error: {cause.strip()}" if found else f"{message} Its log is {log}."
-        if message not in self._said:
-            self._said.add(message)
-            self._say(message)
+    def _list(self, heading: str, items: Sequence[object], most: int = MOST_LINES) -> None:
+        lines = [*items[:most], f"and {len(items) - most} more"] if len(items) > most else items
+        if lines:
+            self.console.print("\n  ".join([f"\n{heading}", *map(str, lines)]), soft_wrap=True)
 
     @contextmanager
     def telling(self, has_work: bool) -> Iterator[None]:
         with ExitStack() as stack:
             stack.callback(self._conclude)
             if has_work:
-                self._waiting = {product for product in self.ledger.stale if product.wanted}
-                self._products = len(self._waiting)
-                self._pace = progress.Pace(self._rows())
-                stack.callback(status.sign_off, self.layout)
-                self._beat()
-                stack.enter_context(repeating(self._beat, status.BEAT_SECONDS))
+                self._pace = progress.Pace(progress.rows_of(self._look()))
+                stack.enter_context(status.signed_on(self.layout, self.config, lambda: self._rate))
+                stack.enter_context(repeating(self._measure, status.BEAT_SECONDS))
                 if self.has_display:
                     stack.enter_context(showing(self._view, self.console))
             yield
 
-    def _rows(self) -> list[progress.Row]:
-        return progress.rows_of(progress.look(self.config, self.layout))
+    def _look(self) -> Plan:
+        return progress.look(self.config, self.layout)
 
-    def _beat(self) -> None:
-        with suppress(OSError):
-            status.sign_on(self.layout, self.config, self._pace.rate(self._rows()))
+    def _measure(self) -> None:
+        progress.judge_some(plan := self._look())
+        self._rate = self._pace.rate(progress.rows_of(plan))
 
     def _view(self) -> View:
-        rows = self._rows()
-        sentence = progress.outlook(rows, self._pace.rate(rows))
-        self._waiting = {x for x in self._waiting if x.receipt().identity != x.identity}
-        left, total = len(self._waiting), self._products
-        derived = progress.Row(
-            "tables, figures", total - left, left, f"{total - left}/{total} jobs"
-        )
-        return [*rows, derived], sentence
+        rows, due = progress.rows_of(self._look()), self.ledger.stale & self._asked
+        waiting = [x.step for x in due if x.receipt().identity != x.identity]
+        sentence = self._pace.outlook(rows)
+        if waiting and not any(row.left for row in rows):
+            names = dict.fromkeys(_NAMES.get(step, "tables") for step in STEPS if step in waiting)
+            sentence += f" Still to make: {', '.join(names)}."
+        return [*rows, status.row_of_products(len(due) - len(waiting), len(due))], sentence
 
     def _conclude(self) -> None:
         stale = self.ledger.out_of_date()
@@ -95,8 +75,9 @@ class Narrator:
             ]
             self._list("Made:", [path for product in made for path in self.ledger.files(product)])
         if any(study.precision for study in self.config.studies.values()):
-            surveys = progress.look(self.config, self.layout).surveys.values()
+            surveys = self._look().surveys.values()
             self._list("Not converged within max_seeds:", list(progress.unconverged(surveys)))
-        if stale:  # this list is never cut: each of these could be mistaken for a result
-            heading = "\nOut of date, so not to be used until the whole workflow has run:"
-            self._say("\n  ".join([heading, *map(str, stale)]))
+        # This list is never cut: each of these could be mistaken for a result.
+        self._list(
+            "Out of date, so not to be used until the whole workflow has run:", stale, len(stale)
+        )

@@ -69,7 +69,7 @@ class Product:
         receipt = self.receipt()
         return receipt.identity == self.identity and all(map(receipt.vouches_for, receipt.made))
 
-    def recipe(self) -> dict[str, Any]:
+    def ticket(self) -> dict[str, Any]:
         """All that its job needs to know, but for the names of its files."""
         return {
             "step": self.step,

@@ -16,16 +16,16 @@ from ..sweep.execute import run_in_threads
 from ..sweep.layout import Layout
 
 
-def compute(recipe: dict[str, Any], outputs: Sequence[Path], threads: int) -> None:
-    """Cache the runs of a recipe's batches, and then those that its goals turn out to need."""
-    layout, work = Layout(Path(recipe["results"])), recipe["arguments"]
+def compute(ticket: dict[str, Any], outputs: Sequence[Path], threads: int) -> None:
+    """Cache the runs of a ticket's batches, and then those that its goals turn out to need."""
+    layout, work = Layout(Path(ticket["results"])), ticket["arguments"]
     batches = [_batch(*each).absent(layout=layout)[0] for each in work.get("batches", ())]
     climbing = [
         climb
         for goal in work.get("goals", ())
         for climb in precision.climbs(read_study("", goal["keys"]), layout, goal["places"])
     ]
-    with _runner(recipe, layout, threads) as run:
+    with _runner(ticket, layout, threads) as run:
         run([batch for batch in batches if batch.seeds])
         precision.refine(climbing, run)
     for marker in outputs:
@@ -41,14 +41,14 @@ def _batch(model: str, keys: dict[str, Any], seeds: list[int], expected: str) ->
 
 @contextmanager
 def _runner(
-    recipe: dict[str, Any], layout: Layout, threads: int
+    ticket: dict[str, Any], layout: Layout, threads: int
 ) -> Iterator[Callable[[list[Batch]], None]]:
-    seconds = recipe["arguments"]["checkpoint_seconds"]
-    if not recipe["cluster"]:
+    seconds = ticket["arguments"]["checkpoint_seconds"]
+    if not ticket["cluster"]:
         yield partial(run_in_threads, threads=threads, layout=layout, checkpoint_seconds=seconds)
         return
     from ..sweep.cluster import DEFAULT_BACKLOG, connect
 
-    backlog = DEFAULT_BACKLOG if recipe["backlog"] is None else recipe["backlog"]
-    with connect(**recipe["cluster"], layout=layout) as cluster:
+    backlog = DEFAULT_BACKLOG if ticket["backlog"] is None else ticket["backlog"]
+    with connect(**ticket["cluster"], layout=layout) as cluster:
         yield partial(cluster.run, backlog=backlog, checkpoint_seconds=seconds)

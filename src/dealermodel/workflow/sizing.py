@@ -45,19 +45,19 @@ class Job:
     def name(self) -> str:
         return f"{self.studies[0]}-{digest([self.step, self.arguments, self.threads])[:12]}"
 
-    def recipe(self) -> dict[str, Any]:
+    def ticket(self) -> dict[str, Any]:
         needs = {"threads": self.threads, "seconds": self.seconds, "megabytes": self.megabytes}
         return {"step": self.step, "arguments": self.arguments, **needs}
 
 
-def minutes(recipe: dict[str, Any], threads: int, attempt: int) -> int:
+def minutes(ticket: dict[str, Any], threads: int, attempt: int) -> int:
     """Time to start and compile, plus three times the estimate."""
-    seconds = recipe["seconds"] * max(recipe["threads"] / threads, 1)
+    seconds = ticket["seconds"] * max(ticket["threads"] / threads, 1)
     return math.ceil((3 + 3 * seconds / 60) * min(2 ** (attempt - 1), MOST_EXTRA_TIME))
 
 
-def megabytes(recipe: dict[str, Any], threads: int, attempt: int) -> int:
-    return math.ceil(min(attempt, 4) * (600 + 2 * threads * recipe["megabytes"]))
+def megabytes(ticket: dict[str, Any], threads: int, attempt: int) -> int:
+    return math.ceil(min(attempt, 4) * (600 + 2 * threads * ticket["megabytes"]))
 
 
 def jobs_for(plan: Plan, site: Site) -> list[Job]:
@@ -114,7 +114,7 @@ def _by_studies(plan: Plan) -> dict[tuple[str, ...], list[Batch]]:
 
 
 def _shared_out(batches: Sequence[Batch], count: int) -> list[list[Batch]]:
-    """Deal out small pieces, the dearest first, each to the job that has least so far."""
+    """Deal out small pieces, the most expensive first, each to the job that has least so far."""
     count = max(min(count, count_runs(batches)), 1)
     largest = cost_of(batches) / (8 * count)
     pieces = [piece for batch in batches for piece in batch.pieces(largest)]

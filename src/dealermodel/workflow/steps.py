@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Task:
-    """What a rule and its recipe give to a step."""
+    """What a rule and its ticket give to a step."""
 
     inputs: Sequence[Path]
     outputs: Sequence[Path]
@@ -37,19 +37,19 @@ class Task:
 
 
 def derive(
-    recipe: dict[str, Any], inputs: Sequence[Path], outputs: Sequence[Path], threads: int
+    ticket: dict[str, Any], inputs: Sequence[Path], outputs: Sequence[Path], threads: int
 ) -> None:
-    layout = Layout(Path(recipe["results"]))
-    receipt, identity = Path(recipe["receipt"][0]), recipe["receipt"][1]
-    for source, expected in recipe["sources"].items():
+    layout = Layout(Path(ticket["results"]))
+    receipt, identity = Path(ticket["receipt"][0]), ticket["receipt"][1]
+    for source, expected in ticket["sources"].items():
         if Receipt.read(Path(source), layout.root).identity != expected:
             raise DealerModelError(
                 f"{outputs[0]} would be made from out-of-date files; run the whole workflow"
             )
     receipt.unlink(missing_ok=True)
-    task = Task(inputs, outputs, layout, threads, recipe["cluster"])
-    STEPS[recipe["step"]](task, **recipe["arguments"])
-    code, planned = recipe["code"]
+    task = Task(inputs, outputs, layout, threads, ticket["cluster"])
+    STEPS[ticket["step"]](task, **ticket["arguments"])
+    code, planned = ticket["code"]
     if sources.running_digest(sources.within(*code)) != planned:
         identity = "made while its code was being edited"
     write_receipt(receipt, layout.root, identity, outputs)

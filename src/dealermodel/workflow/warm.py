@@ -17,7 +17,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from .environment import RARE_COLLECTIONS, WARM_VARIABLE
+from .environment import WARM_VARIABLE, prepare_for_jobs
 
 #: Set once Snakemake has asked about a figure. Matplotlib then loads while a store is made.
 _FIGURES_VARIABLE = f"{WARM_VARIABLE}_FIGURES"
@@ -70,7 +70,7 @@ def _serve(listener: socket.socket) -> None:
 
     when_ended(os.getppid(), lambda: os._exit(0))
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the system then clears away finished forks
-    gc.set_threshold(RARE_COLLECTIONS)
+    prepare_for_jobs()
     importlib.import_module(".steps", __package__)
     figures_follow = False
     while True:
@@ -92,7 +92,7 @@ def _load_figures() -> None:
 
 
 def _work(link: socket.socket, folder: str, arguments: list[str]) -> None:
-    from .job import perform
+    from .performing import perform
 
     def stop_with_the_job() -> None:
         with suppress(OSError):

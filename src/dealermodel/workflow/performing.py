@@ -1,0 +1,57 @@
+"""Do one job, in a process of its own or in a fork of the warm one."""
+
+import argparse
+import errno
+import logging
+import os
+from pathlib import Path
+
+from .. import terminal
+from ..errors import DealerModelError
+from ..sweep.signals import saving_first
+from . import environment, tickets
+
+
+def perform(arguments: list[str]) -> int:
+    """Returns the exit status. A job is told its files by its rule, and all else by its ticket."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("kind", choices=("compute", "derive"))
+    parser.add_argument("--input", type=Path, nargs="+", help="the ticket, and then the others")
+    parser.add_argument("--output", type=Path, nargs="+")
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--log", type=Path, required=True)
+    args = parser.parse_args(arguments)
+
+    log = logging.getLogger("dealermodel")
+    log.setLevel(logging.DEBUG)
+    logging.raiseExceptions = False  # a full disk is reported once, by the write that needed it
+    if environment.DISPLAY_VARIABLE not in os.environ:  # the display reads the log instead
+        terminal.spell_out_what_it_lacks()
+        log.addHandler(screen := logging.StreamHandler())
+        screen.setLevel(logging.INFO)
+    with saving_first():
+        try:
+            log.addHandler(details := logging.FileHandler(args.log, encoding="utf-8"))
+            # Dask's tracebacks are for the log alone: a filter that returns nothing drops a record.
+            logging.getLogger("distributed.client").addFilter(details.emit)  # type: ignore[arg-type]
+            path, *inputs = args.input
+            if args.kind == "compute":  # imports are most of a small job's time
+                from .simulating import compute
+
+                compute(tickets.read(path), args.output, args.threads)
+            else:
+                from .steps import derive
+
+                derive(tickets.read(path), inputs, args.output, args.threads)
+            tickets.mark_done(path)
+        except KeyboardInterrupt:
+            log.error("Error: stopped. The same command goes on from here.")
+        except (DealerModelError, OSError) as error:
+            full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            advice = ". The disk is full: free some space and rerun. Finished runs are kept."
+            log.error("Error: %s%s", error, advice if full else "")
+        except Exception:
+            log.exception("Error: the job that makes %s met a fault in the code", args.output[0])
+        else:
+            return 0
+    return 1
