@@ -4,11 +4,13 @@ The model is right, so whatever differs from it is a fault of the analysis. The 
 few of these studies, and ``make verify`` many.
 """
 
+import io
 import math
 import re
 import tempfile
 import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -125,13 +127,17 @@ class Audit(NamedTuple):
     @property
     def differing(self) -> pd.DataFrame:
         """Noise may give 1 % of the studies such rows."""
-        claims = self.claims[self.claims.verdict == "differs"]
-        return claims[[MAY_DIFFER not in claim for claim in claims.claim]]
+        is_ours = [MAY_DIFFER not in claim for claim in self.claims.claim]
+        return self.claims.loc[is_ours].query("verdict == 'differs'")
 
 
 def audit(number: int) -> Audit:
     keys = odd_study(number)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(),
+        redirect_stderr(io.StringIO()),
+    ):
         warnings.simplefilter("ignore", DealerModelWarning)
 
         def run(**changes: Any) -> xr.Dataset:

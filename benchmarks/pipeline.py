@@ -1,9 +1,16 @@
 """What the workflow adds to the runs: ``python -m benchmarks.pipeline --help``."""
 
 import argparse
+import json
+import re
+import shlex
 import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
+
+from dealermodel.workflow.environment import WARM_VARIABLE
 
 from .measure import ROOT, busy_seconds, folder, python, show
 
@@ -17,6 +24,12 @@ for N in range(2, 22):
     for u in range(10):
         for seed in range(4):
             simulate(N, u / 10, seed, t_end=1000)
+"""
+BATCH = """
+import json, os, sys
+from dealermodel.workflow import environment, performing
+environment.prepare_for_jobs()
+os._exit(max(map(performing.perform, json.loads(sys.argv[1]))))
 """
 NO_WORK = {"t_init": 0, "t_end": 0.01}
 
@@ -98,7 +111,44 @@ def reproduction(checkout: Path, config: str) -> Row:
         return {"wall seconds": seconds, "CPU seconds": busy_seconds() - busy}
 
 
+def small_jobs(checkout: Path) -> Row:
+    """All but the runs of `config/quick.yaml`, started in three ways, the least of three each.
+
+    The batches are the fewest processes that keep two cores busy while each study's store, the
+    claims and the report remain rules. They are given their tickets without Snakemake, whose time
+    for a dry run is added.
+    """
+    with folder(checkout) as work:
+        config = work.checkout / "config" / "quick.yaml"
+
+        def again(*options: str) -> float:
+            return work.run("--cores=2", "--forcerun=store", *options, config=config).seconds
+
+        def batch(commands: list[list[str]]) -> None:
+            python("-c", BATCH, json.dumps(commands), memory=False, **work.options)
+
+        def in_batches() -> float:
+            began = time.perf_counter()
+            with ThreadPoolExecutor(2) as pool:
+                for stage in stages:
+                    list(pool.map(batch, stage))
+            return time.perf_counter() - began + again("--dry-run")
+
+        again()
+        forks = min(again() for _ in range(3))
+        again("--printshellcmds")
+        log = max(work.path.glob(".snakemake/log/*")).read_text()
+        jobs = [shlex.split(x) for x in re.findall(r"workflow\.job (derive .*)", log)]
+        stores, report = ([x for x in jobs if word in x[-1]] for word in ("/store/", "report.log"))
+        others = [x for x in jobs if x not in stores + report]
+        stages = [[[x] for x in stores], [others[::2], others[1::2]], [report]]
+        batches = min(in_batches() for _ in range(3))
+        work.options["env"] |= {WARM_VARIABLE: "none"}
+        return {"forks": forks, "batches": batches, "a process each": again()}
+
+
 BENCHMARKS = {
+    "small_jobs": [small_jobs],
     "sweep": [sweep],
     "add": [add],
     "dry": [dry],

@@ -1,15 +1,16 @@
-"""The long statistical check of the engines: ``make verify``.
+"""The long statistical check of the engines and the claims: ``make verify``.
 
 Every seed and threshold is fixed here. The exit status is 1 if any check fails. Naming
 checks, as in ``python -m benchmarks.verify against_direct``, runs only those.
 """
 
 import math
+import multiprocessing
 import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from dealermodel.config import Dealer
 from dealermodel.theory import ManyTraders
 
 from .measure import show
+from .odd_studies import audit
 
 #: The chance that a correct engine fails the comparison with `direct` anywhere.
 FALSE_ALARM = 0.001
@@ -72,6 +74,7 @@ PRECISION_CASES = [
     (100, 1, 2e-4),
     (1000, 0, 2e-4),
 ]
+ODD_STUDIES = 500
 
 
 def ensemble(seeds: range, **keys: Any) -> xr.Dataset:
@@ -215,8 +218,30 @@ def precision() -> bool:
     return not any(row[x] > PRECISION_LIMIT for row in rows for x in ("tail_mass", "mean_square"))
 
 
+def odd_studies() -> bool:
+    """The rule lets noise make 1 % of the tables differ, and 5 % of the intervals miss their N*."""
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        audits = list(pool.map(audit, range(ODD_STUDIES)))
+    for number, each in enumerate(audits):
+        for text in (*each.faults, *each.differing.claim):
+            print(f"Study {number}, {each.keys}: {text}")
+    verdicts = pd.concat([each.claims for each in audits]).verdict.value_counts()
+    peaks, missed = (sum(getattr(each, name) for each in audits) for name in ("peaks", "missed"))
+    differing = sum(not each.differing.empty for each in audits)
+    faults = sum(len(each.faults) for each in audits)
+    row = {"studies that differ": differing, "faults": faults, "peaks": peaks, "missed": missed}
+    show(f"{ODD_STUDIES} odd studies, and the verdicts of their claims", [row | dict(verdicts)])
+    return not faults and differing <= 0.01 * ODD_STUDIES and missed <= 0.05 * peaks
+
+
 def main() -> None:
-    checks = (against_direct, against_the_sum_rule, against_the_master_equation, precision)
+    checks = (
+        against_direct,
+        against_the_sum_rule,
+        against_the_master_equation,
+        precision,
+        odd_studies,
+    )
     chosen = [check for check in checks if check.__name__ in sys.argv[1:]] or checks
     failed = [check.__name__ for check in chosen if not check()]
     print(f"\nFAILED: {', '.join(failed)}" if failed else "\nAll checks passed.")

@@ -22,10 +22,17 @@ def _main(arguments, folder, env, log):
     with log.open("w") as file:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(file.fileno(), stream.fileno())
+    status = 1
     try:
         main(arguments)
+    except SystemExit as end:
+        if isinstance(status := end.code or 0, str):
+            print(status, flush=True)
+            status = 1
     finally:
         atexit._run_exitfuncs()  # multiprocessing would skip them
+        sys.stdout.flush()
+        os._exit(status)  # and would wait a second for Snakemake's timers
 
 
 def snakemake(arguments, folder, env, log):

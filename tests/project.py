@@ -17,6 +17,7 @@ import psutil
 import pytest
 
 import dealermodel
+from dealermodel.workflow.environment import WARM_VARIABLE
 
 from . import forked
 
@@ -38,6 +39,13 @@ def wait_for(condition, seconds=90):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
     return result
+
+
+def run_python(code, **options):
+    command = [sys.executable, "-c", code]
+    answer = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
+    assert answer.returncode == 0, answer.stdout + answer.stderr
+    return answer.stdout
 
 
 def free_port():
@@ -126,12 +134,25 @@ class Project:
         if options:
             self.finish(self.start(*arguments, cores=cores, **options), ok)
         else:
-            log, arguments = (
-                self.folder.parent / "last.log",
-                self._arguments(*arguments, cores=cores),
-            )
-            self._read(log, forked.snakemake(arguments, self.folder, self.env, log), ok)
+            self.snakemake(*self._arguments(*arguments, cores=cores), ok=ok)
         return self.written_since(before)
+
+    def snakemake(self, *arguments, ok=True):
+        log = self.folder.parent / "last.log"
+        return self._read(log, forked.snakemake(arguments, self.folder, self.env, log), ok)
+
+    def python(self, code):
+        return run_python(code, cwd=self.folder, env=self.env)
+
+    def alone(self):
+        """Do without the warm process that the tests share."""
+        self.env.pop(WARM_VARIABLE, None)
+
+    def wait_for_work(self, process, seconds):
+        """Until a process has used this much more CPU time."""
+        times = psutil.Process(process.pid).cpu_times
+        goal = times().user + seconds
+        wait_for(lambda: times().user > goal)
 
     def command(self, *arguments, ok=True):
         return self.finish(self.spawn("dealermodel", *arguments), ok)
@@ -181,10 +202,9 @@ class Project:
 
     def own_package(self):
         """Make this project use a copy of the package, which a test may edit."""
+        self.alone()
         copy = self.folder.parent / "site" / "dealermodel"
-        shutil.copytree(
-            Path(dealermodel.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__")
-        )
+        shutil.copytree(Path(dealermodel.__file__).parent, copy)  # with its bytecode
         for name in ("Snakefile", "workflow", "profiles"):  # where a wheel has them
             (copy / "_workflow").mkdir(exist_ok=True)
             (copy / "_workflow" / name).symlink_to(ROOT / name)

@@ -6,6 +6,9 @@ import math
 import tarfile
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 DATA = Path(__file__).parent / "data" / "release-0.1.0"
 RELEASES = sorted(DATA.parent.glob("release-*"))
 CONFIG = DATA / "config.yaml"
@@ -26,3 +29,20 @@ def has_the_same_maths_library():
         for x in (k / 997 for k in range(1, 20000))
     ]
     return hashlib.sha256(repr(values).encode()).hexdigest()[:12] == PINS["maths_library"]
+
+
+def assert_same_table(summary, then):
+    """Release 0.1.0 took the density to be flat in a bin, and never said when bins were coarse."""
+    now = summary.to_dataframe(summary.seeds.dims).reset_index()[then.columns]
+    then = then.fillna({"note": ""})
+    for name in ("corrected_tail_mass", "mean_square", "mean_r"):
+        withheld = now.note.str.contains(
+            remark := f"the bins are too coarse to give {name}: raise bins"
+        )
+        now["note"] = now.note.str.replace(remark, "").str.strip("; ")
+        for column in {name, f"{name}_se"} & set(then):
+            now[column] = now[column].where(~withheld, then[column])
+    corrected = then.columns[then.columns.str.startswith("corrected")]
+    np.testing.assert_allclose(now[corrected[:1]], then[corrected[:1]], rtol=0.1)
+    now, then = (table.drop(columns=corrected) for table in (now, then))
+    pd.testing.assert_frame_equal(now, then, check_dtype=False, rtol=1e-9, atol=1e-15)

@@ -21,10 +21,15 @@ def study(**keys):
         return run_study(results=folder, cores=1, progress=False, **keys).load()
 
 
+def cached(folder, **keys):
+    """Put a study's runs into a results folder, and return that."""
+    run_study(results=folder, cores=1, progress=False, **keys)
+    return folder
+
+
 def stored(folder, **keys):
     """Write a study's store into a folder, as the workflow would, and return its path."""
-    run_study(results=folder, cores=1, progress=False, **keys)
-    write_store(read_study("s", keys), folder / "runs.zarr", Layout(folder))
+    write_store(read_study("s", keys), folder / "runs.zarr", Layout(cached(folder, **keys)))
     return folder / "runs.zarr"
 
 

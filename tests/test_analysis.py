@@ -52,7 +52,7 @@ def test_depths_fall_on_bin_edges():
 
 def test_the_turnover_moves_out_with_depth():
     peaks = turnover(study(N=[2, 3, 5, 8, 15], t_end=4000, seeds=8)).squeeze("u")
-    assert peaks.N_star.sel(depth=[0.5, 0.725]).values.tolist() == [5, 8]
+    assert peaks.largest_at.sel(depth=[0.5, 0.725]).values.tolist() == [5, 8]
 
 
 @pytest.mark.parametrize(
@@ -73,4 +73,6 @@ def test_a_peak_is_reported_only_if_it_is_resolved(means, noise, seeds, status):
     )
     peak = find_peak(xr.DataArray(values, {"N": 2 + np.arange(len(means))}, ("N", "seed")))
     assert status in peak.status
+    assert np.isnan(peak.low) or peak.low <= peak.largest_at <= peak.high
+    assert (peak.high == np.inf) >= (means[-1] > max(means[:-1]))
     np.testing.assert_equal(peak.N_star, 4 if status == "resolved" else np.nan)

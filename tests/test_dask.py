@@ -73,6 +73,18 @@ def test_a_killed_worker_costs_only_its_run(project, cluster):
     )
 
 
+def test_a_worker_that_is_told_to_end_saves_its_run(project, cluster):
+    worker = cluster.add_worker()
+    project.configure(N=7, t_end=1e10, seeds=1, top={"scheduler": cluster.address})
+    simulate(t_end=1)  # so that the worker has nothing to compile
+    project.start(PROFILE, SUMMARY)
+    wait_for(cluster.executing)
+    project.wait_for_work(worker, seconds=2.5)
+    worker.terminate()
+    worker.wait(60)
+    assert len(list(project.results.glob(".checkpoints/*"))) == 1
+
+
 def test_one_core_fills_the_cluster_and_ctrl_c_empties_it(project, cluster):
     cluster.add_worker(threads=6)
     project.configure(N="2..9", t_end=1e10, seeds=1)

@@ -13,6 +13,11 @@ from dealermodel import simulate
 from .project import SUMMARY, alive, edit, wait_for
 
 
+def as_in_a_terminal():
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def busy_family(process):
     """Snakemake and its jobs, once a job is well into a run."""
 
@@ -32,14 +37,14 @@ def busy_family(process):
         (os.kill, signal.SIGINT),
         (os.kill, signal.SIGTERM),
         (os.kill, signal.SIGKILL),
+        pytest.param(os.killpg, signal.SIGHUP, marks=pytest.mark.systems),
     ],
-    ids=["Ctrl-C", "interrupt Snakemake alone", "terminate it alone", "kill it alone"],
+    ids=["Ctrl-C", "interrupt Snakemake alone", "terminate it alone", "kill it alone", "hang up"],
 )
 def test_an_endless_run_saves_its_state_and_leaves_no_process(project, send, number):
+    project.alone()
     project.configure(N=7, t_end=1e10, seeds=1)
-    process = project.start(
-        SUMMARY, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    )
+    process = project.start(SUMMARY, preexec_fn=as_in_a_terminal)
     family = busy_family(process)
     assert not [
         link for each in family for link in each.net_connections() if link.status == "LISTEN"
@@ -62,6 +67,7 @@ def test_a_second_workflow_is_kept_out(project):
 
 @pytest.mark.systems
 def test_the_same_command_resumes_after_kill_9(project):
+    project.alone()
     project.configure(N=[5, 6], t_end=3e4, seeds=8)
     for moment in (
         lambda: len(project.cache()) >= 3,
@@ -121,6 +127,8 @@ def test_newer_formats_are_refused_by_name_and_left_alone(project):
 
 @pytest.mark.systems
 def test_a_full_disk(project):
+    project.alone()
+
     def disk_that_holds(size):
         return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))}
 

@@ -1,25 +1,55 @@
 """The private names that we rely on. The workflow, Slurm and Dask tests try their behaviour."""
 
 import inspect
+import sys
+from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 from snakemake.api import Workflow
 from snakemake.scheduling.job_scheduler import JobScheduler
 
 from dealermodel import engine, simulate
+from dealermodel.workflow import patches, slurm
 
 
-def test_snakemake_has_what_the_host_module_uses():
+def patch_all(caplog):
+    with ExitStack() as stack:
+        patches.stop_our_jobs_when_told(stack)
+        slurm.notice_forgotten_jobs(stack)
+        return [record.message for record in caplog.records]
+
+
+def test_snakemake_has_what_we_read_and_patch(caplog):
     names = "is_main_process executor_plugin dryrun touch non_local_exec persistence"
     assert all(hasattr(Workflow, name) for name in names.split())
     assert "signal.SIGTERM, self.exit_gracefully" in inspect.getsource(JobScheduler.__init__)
+    assert patch_all(caplog) == []
 
 
-def test_the_slurm_plugin_has_what_the_host_module_mends():
+def test_the_slurm_plugin_has_what_we_patch(caplog):
     plugin = pytest.importorskip("snakemake_executor_plugin_slurm")
     source = inspect.getsource(plugin.Executor.check_active_jobs)
     assert "await query_job_status(" in source
-    assert "get_min_job_age()" in source
+    assert 'is_query_tool_available("sacct")' in source
+    assert patch_all(caplog) == []
+
+
+def test_each_patch_steps_aside_if_its_target_has_changed(caplog, monkeypatch):
+    def check_active_jobs(self, active_jobs):
+        """As it is."""
+
+    executor = type("Executor", (), {"check_active_jobs": check_active_jobs})
+    later = SimpleNamespace(Executor=executor, is_query_tool_available=lambda tool, cluster: True)
+    monkeypatch.setitem(sys.modules, "snakemake_executor_plugin_slurm", later)
+    monkeypatch.delattr(JobScheduler, "exit_gracefully")
+    patches.forget_inputs(SimpleNamespace(persistence=object()), ["a"])
+    patches.freeze_config_files(SimpleNamespace(), str)
+    with ExitStack() as stack:
+        slurm.notice_forgotten_jobs(stack)
+        assert executor.check_active_jobs is check_active_jobs  # nor is half of it left in place
+        patches.stop_our_jobs_when_told(stack)
+    assert ["does not know this Snakemake" in x.message for x in caplog.records] == [True] * 4
 
 
 def test_kernels_count_no_references():

@@ -1,8 +1,6 @@
 """The manual's code runs, and its lists are complete."""
 
 import re
-import subprocess
-import sys
 import textwrap
 import tomllib
 
@@ -27,15 +25,6 @@ def blocks(page, language):
     return [textwrap.dedent(x) for x in re.findall(rf"```{language}\n(.*?) *```", text, re.S)]
 
 
-def python(project, code):
-    command = [sys.executable, "-c", code]
-    answer = subprocess.run(
-        command, cwd=project.folder, env=project.env, capture_output=True, text=True
-    )
-    assert answer.returncode == 0, answer.stderr
-    return answer.stdout
-
-
 @pytest.mark.systems
 def test_the_tutorial(project):
     (config,), (plot, quantity) = blocks("tutorial.md", "yaml"), blocks("tutorial.md", "python")
@@ -43,7 +32,7 @@ def test_the_tutorial(project):
     project.command("run", project.config, "results/mine/summary.csv")
     cached = project.cache()
     project.env["MPLBACKEND"] = "agg"
-    python(project, plot)
+    project.python(plot)
     assert (project.folder / "profiles.png").exists()
     assert project.cache() == cached
 
@@ -92,7 +81,7 @@ def test_every_column_is_described():
 
 def test_every_public_function_is_in_the_reference():
     page = (ROOT / "docs/reference.md").read_text()
-    assert all(f"dealermodel.{name}" in page for name in dealermodel.__all__ if "Error" not in name)
+    assert all(f"dealermodel.{name}" in page for name in dealermodel.__all__ if name.islower())
     for module in (dealermodel.theory, dealermodel.analysis):
         assert [
             name

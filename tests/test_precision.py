@@ -79,6 +79,12 @@ def test_every_model(keys):
     assert len(check({"s": runs})) > 0
 
 
+def test_a_quantity_without_events_has_not_converged(capsys):
+    summary = summarise(study(N=2, u=5, t_end=5, precision={"mean_interval": 0.5}, max_seeds=12))
+    assert (summary.seeds, summary.converged) == (12, False)
+    assert "after 12 seeds, mean_interval has no events" in capsys.readouterr().err
+
+
 def stopped(samples, target):
     """For each row of samples: the seeds at which it stops, and its mean and error there."""
     for row in samples:
@@ -120,17 +126,17 @@ def test_the_workflow_marks_and_names_what_has_not_converged(project):
     project.run("--dry-run")
     assert project.table() == (0, 6)
     assert re.search(r"CPU time +at most", project.output)
-    assert len(project.run(SUMMARY)) == 36
+    assert len(project.run(SUMMARY)) == 34
     summary = project.summary()
-    assert summary.converged.tolist() == [False] * 3
-    assert "N = 2, u = 0: after 12 seeds, tail_mass has no events" in project.output
+    assert summary.converged.tolist() == [True, False, False]  # two traders have no tail
+    assert "N = 3, u = 0: after 12 seeds, tail_mass ±" in project.output
     assert f"It would need about {summary.seeds_needed[1]:.0f} seeds" in project.output
     stored = project.store().sel(N=4, u=0, seed=11, drop=True)
     alone = simulate(4, 0, 11, scheme="continuous", t_end=50)
     xr.testing.assert_equal(stored.profile.variable, alone.profile.variable)
     assert "0 unused runs" in project.command("prune", project.config)
     project.run(SUMMARY)
-    assert (project.table(), project.scheduled()) == ((36, 0), set())
+    assert (project.table(), project.scheduled()) == ((34, 0), set())
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ import importlib
 import inspect
 import pkgutil
 import re
+import sys
+import tarfile
 from functools import cache as remembered
 
 import numpy as np
@@ -21,7 +23,15 @@ from dealermodel.sweep import cache
 from dealermodel.sweep.layout import Layout
 from dealermodel.sweep.plan import Plan
 
-from .released import CONFIG, DATA, PINS, RELEASES, has_the_same_maths_library, unpack_results
+from .released import (
+    CONFIG,
+    DATA,
+    PINS,
+    RELEASES,
+    assert_same_table,
+    has_the_same_maths_library,
+    unpack_results,
+)
 
 STUDIES = load_config([CONFIG]).studies
 PINNED = {
@@ -69,10 +79,8 @@ def test_a_sample_path_is_the_released_one():
 def test_a_released_store_opens_whole_and_gives_its_tables(name, old):
     runs = dealermodel.open_store(old.store(name)).load()
     xr.testing.assert_identical(runs, xr.open_zarr(old.store(name), decode_timedelta=False))
-    then = pd.read_csv(old.root / name / "summary.csv", dtype={"note": str}).fillna({"note": ""})
-    summary = dealermodel.analysis.summarise(runs)
-    now = summary.to_dataframe(summary.seeds.dims).reset_index()
-    pd.testing.assert_frame_equal(now, then, check_dtype=False, rtol=1e-9, atol=1e-15)
+    then = pd.read_csv(old.root / name / "summary.csv", dtype={"note": str})
+    assert_same_table(dealermodel.analysis.summarise(runs), then)
 
 
 def test_a_released_folder_lacks_no_run_and_its_stores_are_mended(project):
@@ -87,7 +95,7 @@ def test_a_released_folder_lacks_no_run_and_its_stores_are_mended(project):
     assert all(
         (store / x).exists() for x in ("transactions/0.0.0", "seed/0", "interval_counts/0.0.0.0")
     )
-    xr.testing.assert_equal(project.store("quiet").drop_vars("trade"), before)
+    xr.testing.assert_equal(project.store("quiet").drop_vars(["trade", "trade_span"]), before)
 
 
 def engines_changed_by(module, old, new):
@@ -164,6 +172,33 @@ def test_a_correction_retires_the_runs_that_it_affects_and_says_why(old, monkeyp
     ) in table
 
 
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import dealermodel.jobs",
+        "from dealermodel.workflow import Sweep",
+        "dealermodel.sweep.layout.WORK",
+    ],
+)
+def test_an_old_name_is_deprecated_at_the_line_that_uses_it(statement, monkeypatch):
+    monkeypatch.delitem(sys.modules, "dealermodel.jobs", raising=False)
+    with pytest.deprecated_call(match=statement.split(".")[-1].split()[-1]) as given:
+        exec(compile(statement, "mine.py", "exec"), {"dealermodel": dealermodel})
+    assert given[0].filename == "mine.py"
+
+
+@pytest.mark.systems
+def test_the_first_releases_own_rules(project):
+    with tarfile.open(DATA / "workflow.tar.xz") as archive:
+        archive.extractall(project.folder, filter="data")
+    for seeds, targets in ((2, []), (3, ["results/s/summary.csv"])):
+        project.configure(model="lattice", n_b=2, seeds=seeds)
+        project.snakemake("--configfile", project.config, "--cores=2", *targets)
+        assert (project.summary().seeds[0], len(project.cache())) == (seeds, seeds)
+        assert (project.results / "report.html").exists() == (not targets)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_every_released_name_takes_its_released_parameters():
     for line in (DATA / "names.txt").read_text().splitlines():
         module, name, parameters = re.fullmatch(r"(.*):([\w.]*)(?:\((.*)\))?", line).groups()
@@ -179,6 +214,7 @@ def test_every_released_name_takes_its_released_parameters():
             assert not set(positional[: len(positional) - len(added)]) - set(then), line
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_a_program_written_against_the_released_jobs(tmp_path, monkeypatch):
     from dealermodel.sweep.products import products_of
 

@@ -119,6 +119,7 @@ def test_results_do_not_depend_on_cores_or_order(project, tmp_path):
     project.configure(N=[2, 5], seeds=4)
     project.run(SUMMARY, cores=2)
     with Project(tmp_path / "other") as other:
+        other.env = project.env
         other.configure(N=5, seeds=[3, 1])
         other.run(SUMMARY, cores=1)
         other.configure(N=[5, 2], seeds=4)

@@ -32,6 +32,7 @@ def start(project, *arguments, targets=(SUMMARY,)):
 
 def assert_same_as_on_a_laptop(project, tmp_path):
     with Project(tmp_path / "laptop") as laptop:
+        laptop.env = project.env
         laptop.config.write_text(project.config.read_text())
         laptop.run(SUMMARY)
         assert laptop.cached_bytes() == project.cached_bytes()
@@ -98,18 +99,33 @@ def test_a_run_longer_than_its_time_limit_finishes(project, slurm):
     assert project.store().mean_square.item() == simulate(7, t_end=8e5).mean_square
 
 
-def test_a_job_that_has_left_the_queue_unseen_is_not_waited_for(project):
+def test_of_the_jobs_that_slurm_forgets_only_ours_are_judged(project):
+    rules = f"configfile: 'my.yaml'\ninclude: {str(ROOT / 'workflow/Snakefile')!r}\n"
+    mine = "rule mine:\n output: 'mine.txt'\n shell: 'echo ran >> attempts; touch {output}'\n"
+    project.write("Snakefile", rules + mine)
+    project.configure(N=3)
     with private_slurm(MinJobAge=2) as slurm:
         project.env |= slurm.env
-        project.configure(N=3)
-        process = start(project)
-        wait_for(lambda: slurm.jobs("%i", "running"))
+        profile = f"--workflow-profile={ROOT / 'profiles/slurm'}"
+        process = project.spawn("snakemake", profile, *QUICK, "mine.txt", SUMMARY)
+        wait_for(lambda: process.log.read_text().count("has been submitted") == 2)
         process.send_signal(signal.SIGSTOP)
         wait_for(lambda: not slurm.jobs("%i"), seconds=200)
         process.send_signal(signal.SIGCONT)
-        project.finish(process)
-        assert slurm.jobs("%i") == []  # nor is it submitted again
+        output = project.finish(process, ok=False)
+    assert output.count("has been submitted") == 2
+    assert output.count("nothing can tell how it ended") == 1
+    assert (project.folder / "mine.txt").exists()
+    assert (project.folder / "attempts").read_text() == "ran\n"
     assert project.summary().seeds[0] == 2
+
+
+def test_a_running_job_that_squeue_does_not_list_is_not_submitted_again(project, slurm):
+    project.write("bin/squeue", "#!/bin/sh\n").chmod(0o755)
+    project.env["PATH"] = f"{project.folder / 'bin'}:{project.env['PATH']}"
+    project.configure(N=3)
+    project.finish(start(project))
+    assert slurm.jobs("%T") == [["COMPLETED"]]
 
 
 def test_the_jobqueue_recipe(project, slurm, tmp_path):

@@ -15,7 +15,7 @@ from dealermodel.runs import Recipe
 from dealermodel.runs.datasets import observables
 from dealermodel.sweep import cache, stores
 
-from .released import unpack_results
+from .released import assert_same_table, unpack_results
 from .samples import stored, study
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1"
@@ -29,10 +29,7 @@ def test_a_store_of_format_1_opens_whole():
     assert (
         runs.trade_price.count("trade") == np.minimum(runs.transactions, runs.keep_trades)
     ).all()
-    written_then = pd.read_csv(FORMAT_1 / "summary.csv", index_col=["N", "u"]).drop(columns="note")
-    pd.testing.assert_frame_equal(
-        summarise(runs).to_dataframe()[written_then.columns], written_then
-    )
+    assert_same_table(summarise(runs), pd.read_csv(FORMAT_1 / "summary.csv", dtype={"note": str}))
     xr.testing.assert_identical(runs, xr.open_zarr(FORMAT_1 / "runs.zarr"))
 
 

@@ -18,6 +18,7 @@ from .samples import study
 
 @pytest.mark.systems
 def test_a_home_that_cannot_be_written_and_settings_meant_for_other_work(project):
+    project.alone()
     project.env = {key: x for key, x in project.env.items() if not key.startswith(("XDG", "MPL"))}
     project.env |= {"HOME": f"{os.devnull}/home", "MPLBACKEND": "absent", "NUMBA_DISABLE_JIT": "1"}
     (project.folder / "matplotlibrc").write_text("text.usetex: True\n")

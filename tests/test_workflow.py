@@ -90,6 +90,8 @@ def test_the_command_ends_with_what_was_found_and_where(project):
     project.configure(model="lattice", n_b=[2, 4])
     lines = project.command("run", project.config).splitlines()
     assert len(lines) < 22
+    assert lines[1].split() == ["study", "cached", "missing", "CPU", "time"]
+    assert not any(word in project.output for word in ("profile ", "Assuming"))
     assert any(line.startswith("Of the paper's claims, these runs test 1") for line in lines)
     assert lines[-5:] == [
         "  results/s/figures/lattice.png",

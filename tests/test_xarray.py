@@ -46,6 +46,8 @@ def test_the_provenance_is_still_a_dict():
     versions = simulate(t_end=5).attrs["versions"]
     assert isinstance(versions, dict)
     assert json.loads(json.dumps(versions))["dealermodel"] == versions["dealermodel"]
+    for other in (json.dumps(versions), dict(versions), "other", {}):
+        assert (versions == other) is not (versions != other)
 
 
 @pytest.mark.filterwarnings("ignore:In a future version of xarray")

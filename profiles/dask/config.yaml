@@ -13,5 +13,4 @@ rerun-incomplete: true
 nolock: true
 keep-going: true
 scheduler: greedy
-max-jobs-per-timespan: 100/100ms
 quiet: [host, reason]

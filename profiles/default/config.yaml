@@ -8,6 +8,4 @@ nolock: true
 keep-going: true
 # The most expensive points first, with no solver to start
 scheduler: greedy
-# Snakemake's own 100/1s would delay the end of every run by a second.
-max-jobs-per-timespan: 100/100ms
 quiet: [host, reason]

@@ -70,10 +70,10 @@ class Finder(importlib.abc.MetaPathFinder):
 def _warn(name: str, advice: str) -> None:
     """At the user's own line, since Python hides the deprecations that a library meets."""
     frame: Any = inspect.currentframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith(
         ("dealermodel", "importlib")
     ):
         frame = frame.f_back
-    place = frame.f_code.co_filename, frame.f_lineno, frame.f_globals.get("__name__")
+    place = frame.f_code.co_filename, frame.f_lineno, str(frame.f_globals.get("__name__"))
     registry = frame.f_globals.setdefault("__warningregistry__", {})
     warnings.warn_explicit(f"{name} is deprecated: {advice}", DeprecationWarning, *place, registry)

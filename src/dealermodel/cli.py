@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import sys
+import threading
 from collections.abc import Sequence
 from contextlib import nullcontext
 from itertools import pairwise
@@ -47,7 +48,12 @@ def run(config: Path, options: list[str]) -> None:
 
     from snakemake.cli import main as snakemake
 
-    snakemake([f"--snakefile={workflow_folder() / 'Snakefile'}", *options])
+    try:
+        snakemake([f"--snakefile={workflow_folder() / 'Snakefile'}", *options])
+    finally:  # its limit on the rate of jobs leaves timers, which would delay the exit by a second
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
 
 class _WithoutProfileLine:

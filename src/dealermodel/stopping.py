@@ -7,6 +7,11 @@ from collections.abc import Mapping
 FEWEST_TO_STOP = 4
 
 
+def excess(targets: Mapping[str, float], errors: Mapping[str, float]) -> float:
+    """The largest ratio of a relative error to its target."""
+    return max((errors.get(name, math.inf) / x for name, x in targets.items()), default=0.0)
+
+
 def seeds_needed(targets: Mapping[str, float], errors: Mapping[str, float], seeds: int) -> float:
     """The seeds that the targets take, if relative errors fall as their root; or infinity.
 
@@ -17,5 +22,5 @@ def seeds_needed(targets: Mapping[str, float], errors: Mapping[str, float], seed
     """
     if not targets:
         return 0
-    excess = max(errors.get(name, math.inf) / target for name, target in targets.items())
-    return max(math.ceil(seeds * excess**2), FEWEST_TO_STOP) if excess < math.inf else math.inf
+    ratio = excess(targets, errors)
+    return max(math.ceil(seeds * ratio**2), FEWEST_TO_STOP) if ratio < math.inf else math.inf

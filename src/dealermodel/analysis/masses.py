@@ -52,7 +52,7 @@ def _sum_over_bins(runs: xr.Dataset, weigh: Callable[..., np.ndarray], x: xr.Var
         dask="parallelized",
         output_dtypes=[float],
     )
-    return xr.DataArray(sums.compute(), runs.outside_mass.coords)
+    return xr.DataArray(sums.compute(), runs.outside_mass.coords, attrs={})
 
 
 def _weighted_sums(density: Any, lower: Any, upper: Any, x: Any, weigh: Any) -> np.ndarray:

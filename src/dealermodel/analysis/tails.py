@@ -60,6 +60,7 @@ def peaks_of(masses: xr.DataArray) -> xr.Dataset:
         raise ValueError("the turnover needs runs that have the dimension N")
     masses = masses.transpose(..., "depth", "N", "seed")
     grid = masses.isel(N=0, seed=0, drop=True).drop_vars("exists", errors="ignore")
+    grid = grid.drop_attrs(deep=False)
     peaks = [peak for cell in np.ndindex(grid.shape[:-1]) for peak in find_peaks(masses[cell])]
     columns = zip(Peak._fields, zip(*peaks, strict=True), strict=True)
     return xr.Dataset({name: grid.copy(data=np.reshape(x, grid.shape)) for name, x in columns})
@@ -110,10 +111,13 @@ def _peak(N: np.ndarray, seeds: int, mean: np.ndarray, error: np.ndarray, resamp
     elif N[high + 1] - N[low - 1] > high - low + 2:
         status = PEAK_IN_A_GAP
     else:
-        return Peak(N[best], N[resampled].std(), N[low], N[high], N[best])
-    # The runs rule out only the N that were run, and those beyond them.
-    fewest, most = np.r_[1, N][low] + 1, np.r_[N, math.inf][high + 1] - 1
-    return Peak(low=fewest, high=most, largest_at=N[best], status=status)
+        status = "resolved"
+    # A peak on the grid may lie anywhere between its neighbours, as if uniformly.
+    below, above = np.r_[1, N[:-1]], np.r_[N[1:], math.inf]
+    widths = np.minimum(above, N[-1] + 1) - below - 1
+    scatter = math.sqrt(N[resampled].var() + np.mean(widths[resampled] ** 2 - 1) / 12)
+    N_star = N[best] if status == "resolved" else math.nan
+    return Peak(N_star, scatter, below[low] + 1.0, above[high] - 1, N[best], status)
 
 
 def _resampled_peaks(samples: Sequence[np.ndarray]) -> np.ndarray:

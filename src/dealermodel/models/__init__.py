@@ -22,6 +22,7 @@ MODELS: dict[str, type[Parameters]] = {Dealer.model: Dealer} | {
     for module in pkgutil.iter_modules(__path__)
     for each in vars(importlib.import_module(f".{module.name}", __name__)).values()
     if isinstance(each, type) and issubclass(each, Parameters) and "model" in vars(each)
+    if each.__module__.endswith(f".{module.name}")  # and is not just imported there
 }
 #: The keys of all models. The same key means the same in each.
 KEYS: dict[str, Key] = {

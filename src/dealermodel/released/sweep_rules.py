@@ -55,7 +55,7 @@ class Sweep:
                 if not product.fresh:
                     product.discard()
             files.write(FROZEN_CONFIG, json.dumps(self.config.tree))
-        patches.stop_our_jobs_when_told(stack)
+        patches.stop_our_jobs_when_told(stack, self._host.on_sigint)
 
     def outputs(self, but: str | None = None) -> list[str]:
         wanted = [x for x in self._products.values() if x.wanted and x.step != but]

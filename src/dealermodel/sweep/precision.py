@@ -15,7 +15,7 @@ from typing import Any
 from .. import files, lazy, sources
 from ..config import Study
 from ..provenance import digest
-from ..stopping import seeds_needed
+from ..stopping import excess, seeds_needed
 from . import cache
 from .batches import Batch, merged
 from .layout import Layout
@@ -51,6 +51,10 @@ class Standing:
     errors: Mapping[str, float]  # relative, and infinite while a quantity has had no events
     judged: int = 0  # the number of seeds behind `errors`
     settled: bool = False  # whether `batch` is final
+
+    @property
+    def excess(self) -> float:
+        return excess(self.targets, self.errors)
 
     @property
     def needed(self) -> float:

@@ -1,6 +1,7 @@
 """What the rules read from Snakemake's `workflow`. `patches.py` has all that they change in it."""
 
 import logging
+import signal
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ class Host:
         #: The files of --configfile, and the keys of --config
         self.config_files = [Path(path) for path in workflow.config_settings.configfiles]
         self.overrides = dict(workflow.config_settings.config)
+        #: Read now, since asyncio puts in a handler of its own while the rules are asked
+        self.on_sigint = signal.getsignal(signal.SIGINT)
         # The command line gives an object of Snakemake's, and `snakemake.api` a mapping.
         limits = workflow.resource_settings.resources
         self.resources = dict(getattr(limits, "unwrapped_items", limits.items)())

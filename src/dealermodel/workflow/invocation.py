@@ -101,7 +101,7 @@ class Invocation:
         tickets.forget_old()
         usage.note_invocation(self._files, host.overrides, self.layout)
         self.ledger.redate_future_files()
-        patches.stop_our_jobs_when_told(stack)
+        patches.stop_our_jobs_when_told(stack, host.on_sigint)
         if host.site.queued:
             patches.freeze_config_files(host.workflow, tickets.copy_of)
             slurm.notice_forgotten_jobs(stack)

@@ -60,7 +60,7 @@ def is_ours(job: Any) -> bool:
     return _OURS in (getattr(getattr(job, "rule", None), "shellcmd", None) or "")
 
 
-def stop_our_jobs_when_told(stack: ExitStack) -> None:
+def stop_our_jobs_when_told(stack: ExitStack, on_sigint: Any = None) -> None:
     """Told to stop, Snakemake waits for the running jobs. Ours can save their state and end."""
 
     def stop_ours() -> None:
@@ -77,13 +77,13 @@ def stop_our_jobs_when_told(stack: ExitStack) -> None:
 
     def interrupted(*arguments: Any) -> None:
         stop_ours()
-        usual(*arguments)
+        on_sigint(*arguments)
 
     with or_else("`kill` will wait for the running jobs"):
         from snakemake.scheduling.job_scheduler import JobScheduler
 
         wrap(stack, JobScheduler, "exit_gracefully", "self args", terminated)
-    usual: Any = signal.getsignal(signal.SIGINT)
     with suppress(ValueError):  # outside the main thread
-        if callable(usual):
-            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupted))
+        if callable(on_sigint):
+            signal.signal(signal.SIGINT, interrupted)
+            stack.callback(signal.signal, signal.SIGINT, on_sigint)

@@ -24,7 +24,7 @@ KEPT_SECONDS = 30 * 86_400
 
 def path_of(layout: Layout, name: str) -> Path:
     """Two modules with different prefixes may have jobs of the same name."""
-    return FOLDER / f"{digest(str(layout.root))[:8]}-{name}.json"
+    return FOLDER / digest(str(layout.root))[:8] / f"{name}.json"
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -53,7 +53,7 @@ def copy_of(path: Path) -> Path:
 
 
 def forget_old() -> None:
-    for path in FOLDER.glob("*"):
+    for path in FOLDER.rglob("*.*"):
         with suppress(OSError):
             if path.stat().st_ctime < time.time() - KEPT_SECONDS:
                 path.unlink()

@@ -15,7 +15,7 @@ import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from .environment import WARM_VARIABLE, prepare_for_jobs
 
@@ -26,29 +26,28 @@ _ACCEPTED = b"+"
 
 @contextmanager
 def serving() -> Iterator[None]:
-    """Keep the warm process while this is open. Only Linux can fork safely after such imports."""
+    """Keep a warm process, unless there is one. Only Linux can fork safely after such imports."""
     import subprocess
     import tempfile
 
-    with tempfile.TemporaryDirectory(prefix="dealermodel-") as folder:
-        server = None
+    with ExitStack() as stack:
         with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
-            if sys.platform == "linux":
+            if sys.platform == "linux" and WARM_VARIABLE not in os.environ:
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="dealermodel-"))
                 listener.bind(address := f"{folder}/warm")
                 listener.listen(256)
                 command = [sys.executable, "-P", "-m", __name__, str(listener.fileno())]
                 server = subprocess.Popen(command, pass_fds=[listener.fileno()], process_group=0)
+                stack.callback(stack.enter_context(server).kill)
                 os.environ[WARM_VARIABLE] = address
-        try:
-            yield
-        finally:
-            if server:
-                server.kill()
-                server.wait()
+                for name in (WARM_VARIABLE, _FIGURES_VARIABLE):
+                    stack.callback(os.environ.pop, name, None)
+        yield
 
 
 def expect_figures() -> None:
-    os.environ[_FIGURES_VARIABLE] = "1"
+    if WARM_VARIABLE in os.environ:
+        os.environ[_FIGURES_VARIABLE] = "1"
 
 
 def delegate(arguments: list[str]) -> int | None:
@@ -56,7 +55,8 @@ def delegate(arguments: list[str]) -> int | None:
     with socket.socket(socket.AF_UNIX) as link:
         try:
             link.connect(os.environ[WARM_VARIABLE])
-            request = os.getcwd(), arguments, _FIGURES_VARIABLE in os.environ  # noqa: PTH109
+            socket.send_fds(link, [_ACCEPTED], [sys.stderr.fileno()])
+            request = os.getcwd(), arguments, dict(os.environ)  # noqa: PTH109
             link.sendall(json.dumps(request).encode() + b"\n")
             if link.recv(1) != _ACCEPTED:
                 return None
@@ -72,15 +72,20 @@ def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the system then clears away finished forks
     prepare_for_jobs()
     importlib.import_module(".steps", __package__)
-    figures_follow = False
+    env: dict[str, str] = {}
     while True:
         gc.freeze()  # or each fork would copy all the objects, just to look at them
         with listener.accept()[0] as link, link.makefile("rb") as lines, suppress(ValueError):
-            folder, arguments, figures_follow = json.loads(lines.readline())
+            (stderr,) = socket.recv_fds(link, 1, 1)[1]
+            folder, arguments, env = json.loads(lines.readline())
             if os.fork() == 0:
                 listener.close()
+                os.dup2(stderr, sys.stderr.fileno())
+                os.environ.update(env)
+                prepare_for_jobs()
                 _work(link, folder, arguments)
-        if figures_follow:
+            os.close(stderr)
+        if _FIGURES_VARIABLE in env:
             _load_figures()
 
 

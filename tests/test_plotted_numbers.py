@@ -1,0 +1,206 @@
+"""Each kind of figure, read back: its points are the runs', and its lines are the theory."""
+
+import numpy as np
+import pytest
+
+from dealermodel import theory
+from dealermodel.analysis import extrapolate, summarise, tail_masses, turnover
+from dealermodel.analysis.axes import grid_of
+from dealermodel.figures.catalogue import entries
+from dealermodel.figures.drawing import draw_one
+from dealermodel.models import MODELS
+
+from .samples import study
+
+DT = 2e-3
+WIDENED = theory.effective_spread(DT)
+
+
+def panels(runs, name):
+    (entry,) = (x for x in entries(MODELS[runs.model], grid_of(runs), runs.attrs) if x.name == name)
+    return draw_one(runs, entry).axes
+
+
+def dots(ax, which=0):
+    """The x, y and error of one series of points, by its label or its place."""
+    named = [x for x in ax.containers if x.get_label() == which]
+    line, _, (bars,) = named[0] if isinstance(which, str) else ax.containers[which]
+    errors = [np.ptp(bar[:, 1]) / 2 if len(bar) else np.nan for bar in bars.get_segments()]
+    return *np.array(line.get_data(), float), np.array(errors)
+
+
+def curves(ax):
+    """The x and y of each line that is not a series of points."""
+    taken = {id(line) for series in ax.containers for line in series.get_children()}
+    return [
+        np.array(x.get_data(), float) for x in ax.lines if id(x) not in taken and len(x.get_xdata())
+    ]
+
+
+def assert_drawn(ax, function, rtol=1e-6, atol=0.0):
+    """Some line is this function, at its vertices and also half way between them."""
+
+    def is_it(x, y):
+        known, middles = np.isfinite(y), np.isfinite(np.diff(y))
+        at_vertices = known.sum() > 1 and np.allclose(
+            y[known], function(x[known]), rtol, atol + 1e-12
+        )
+        between = (x[1:] + x[:-1])[middles] / 2, (y[1:] + y[:-1])[middles] / 2
+        return at_vertices and np.allclose(
+            between[1], function(between[0]), 0, 0.02 * np.nanmax(abs(y))
+        )
+
+    assert any(is_it(*curve) for curve in curves(ax))
+
+
+def assert_scatter_about(series, function, bias=0.0):
+    x, y, error = (each[np.isfinite(series[1]) & (series[2] > 0)] for each in series)
+    assert len(x) > 1
+    assert np.median(abs(y - function(x)) / (error + bias)) < 1.5
+    assert np.median(error) < 0.2 * abs(y).max()
+
+
+def assert_is_column(series, summary, name):
+    np.testing.assert_allclose(
+        series[1:], [summary[name].squeeze(), summary[f"{name}_se"].squeeze()]
+    )
+
+
+@pytest.fixture(scope="module")
+def traders():
+    return study(N=[2, 3, 5, 20, 100], dt=DT / 2, t_init=4, t_end=150, seeds=8)
+
+
+@pytest.fixture(scope="module")
+def pair():
+    return study(N=2, u=[0, 1], dt=DT, t_end=2000, seeds=8)
+
+
+def test_the_figures_against_N(traders):
+    L, summary = theory.effective_spread(DT / 2), summarise(traders)
+    few, few_tails, many, _ = panels(traders, "profiles")
+    assert_drawn(few, lambda r: theory.tent(r, L))
+    assert_scatter_about(dots(few, "$N$ = 2"), lambda r: theory.tent(r, L))
+    solver = theory.ManyTraders(5, L, books=100_000)
+    assert_drawn(few, lambda r: np.nan_to_num(solver.profile(r)[0]))
+    assert_scatter_about(dots(few_tails, 2), lambda r: np.nan_to_num(solver.profile(r)[0]))
+    assert_drawn(many, lambda r: theory.nlo_profile(r, 100, L))
+
+    by_depth, by_N, peaks = panels(traders, "turnover")
+    masses, found = tail_masses(traders).mean("seed").squeeze(), turnover(traders).squeeze()
+    np.testing.assert_allclose(np.nan_to_num(dots(by_depth, "$N$ = 5")[1]), masses.sel(N=5))
+    np.testing.assert_allclose(dots(by_N, "0.5")[1], masses[:, 0] / masses[:, 0].max())
+    (_, low), (_, high) = peaks.collections[0].get_segments()[0]
+    assert (low, high) == (found.low[0], found.high[0]) == (4, 19)
+
+    ratio = summary.corrected_tail_mass.sel(N=[20, 100], u=0) / [
+        theory.nlo_tail_mass(N) for N in (20, 100)
+    ]
+    np.testing.assert_allclose(dots(panels(traders, "large_N")[1])[1], ratio)
+
+    means = panels(traders, "intervals")[1]
+    assert_is_column(dots(means), summary, "mean_interval")
+    assert_drawn(means, lambda N: L**2 / (2 * (N - 1)))
+    diffusion, changes = panels(traders, "prices")
+    assert_is_column(dots(diffusion), summary, "centre_diffusion")
+    assert_drawn(diffusion, lambda N: 1 / (2 * N))
+    assert_drawn(changes, lambda x: 1 / np.cosh(np.pi * x / L) / L)
+    assert_scatter_about(dots(changes), lambda x: 1 / np.cosh(np.pi * x / L) / L)
+
+
+def test_theory_is_not_drawn_as_chords_between_the_points(traders):
+    L, summary = theory.effective_spread(DT / 2), summarise(traders)
+    axes = panels(traders, "against-N")
+    for ax, name in zip(axes, MODELS["dealer"].columns(traders), strict=True):
+        assert_is_column(dots(ax), summary, name)
+    ((N, tau),) = curves(axes[0])
+    np.testing.assert_allclose(tau, L**2 / (2 * (N - 1)))
+    assert N[np.isfinite(N)].tolist() == [2, 3, 5, 20, 100]
+    assert np.nanmax(np.diff(N)) == 1  # only whole numbers that are neighbours are joined
+
+
+def test_the_figures_of_two_traders(pair):
+    def exact(r):
+        return theory.profile(r, u=1, L=WIDENED)
+
+    book, residuals = panels(pair, "potential")
+    assert_drawn(book, exact)
+    assert_drawn(book, lambda r: theory.tent(r, WIDENED))
+    assert_scatter_about(dots(book, "$u = 1$"), exact)
+    x, y, _ = dots(residuals, 1)
+    np.testing.assert_allclose(y / 1e3, dots(book, "$u = 1$")[1] - exact(x), atol=2e-3)
+
+    book = panels(pair, "market")[0]
+    assert_drawn(book, lambda quote: theory.tent(quote - 1, WIDENED))
+    assert_scatter_about(dots(book, "asks"), lambda quote: theory.tent(quote - 1, WIDENED))
+
+    law, means = panels(pair, "intervals")
+    tau = summarise(pair).mean_interval[0, 0].item()
+
+    def per_decade(x):
+        return np.log(10) * x * tau * theory.interval_density(x * tau, WIDENED)
+
+    assert_drawn(law, per_decade, atol=0.01)
+    assert_scatter_about(dots(law), per_decade)
+    assert_drawn(means, np.vectorize(lambda u: theory.mean_interval(u, WIDENED)))
+
+
+def test_the_time_step_and_a_map():
+    runs = study(N=2, dt=[1e-3, 2e-3, 4e-3, 8e-3, 1e-2], L="1..5", t_end=300, seeds=4)
+    summary, limit = summarise(runs).squeeze(), extrapolate(runs).mean_interval.sel(L=1).item()
+    ax = panels(runs, "time_step")[0]
+    np.testing.assert_allclose(dots(ax)[1], 100 * (summary.mean_interval.sel(L=1) / limit - 1))
+    assert_drawn(ax, lambda root: 100 * (theory.effective_spread(root**2, 1) ** 2 / 2 / limit - 1))
+    mesh = panels(runs, "map-L-dt")[0].collections[0]
+    np.testing.assert_allclose(mesh.get_array(), summary.mean_interval.transpose("dt", "L"))
+
+
+def test_the_figures_of_unequal_traders():
+    runs = study(N=20, spreads="gamma", trend=1, scheme="continuous", t_end=50, seeds=4)
+    point = runs.squeeze()
+    book, rates = panels(runs, "order_book")
+    assert_drawn(book, lambda r: theory.mean_field_asks(abs(r)))
+    asks = point.ask_profile.mean("seed").coarsen(quote=5).mean()
+    np.testing.assert_allclose(np.nan_to_num(dots(book)[1]), asks)
+    np.testing.assert_allclose(dots(rates)[:2], [point.spread, point.transaction_rate.mean("seed")])
+    assert_drawn(rates, lambda spread: 4 / spread**2)
+    path, law, memory = panels(runs, "trend")
+    prices = point.trade_price[0].values[:600]
+    np.testing.assert_allclose(curves(path)[0][1], prices - prices[0])
+    assert np.trapezoid(np.nan_to_num(dots(law)[1]), dots(law)[0]) == pytest.approx(1, abs=0.1)
+    np.testing.assert_allclose(
+        dots(memory)[1], point.price_change_autocorrelation.mean("seed")[1:21]
+    )
+
+
+def test_the_figures_of_the_approximations():
+    runs = study(model="lattice", n_b=[2, 4], t_end=500)
+    sites, limit = panels(runs, "lattice")
+    assert_drawn(sites, theory.tent)
+    assert_scatter_about(dots(sites, "$n_b = 4$"), theory.tent)
+    assert_drawn(limit, lambda square: (1 - square) / 6)
+    assert_is_column(dots(limit), summarise(runs), "mean_square")
+
+    runs = study(model="coloured", epsilon=[0.01, 0.03], t_end=200)
+    book, limit = panels(runs, "coloured_noise")
+    assert_drawn(book, theory.tent)
+    assert_scatter_about(dots(book), theory.tent, bias=0.03)
+    assert_drawn(limit, lambda root: theory.coloured_mean_interval(root**2))
+    assert_is_column(dots(limit), summarise(runs), "mean_interval")
+
+
+def test_the_figures_of_the_equations():
+    runs = study(model="transient", scheme="continuous", markets=1000, times=0.02, start=0)
+
+    def gaussian(t):
+        return lambda x: np.exp(-(x**2) / t) / np.sqrt(np.pi * t)
+
+    book = panels(runs, "transient")[0]
+    assert_drawn(book, gaussian(0.02), atol=5e-3)
+    assert_scatter_about(dots(book), gaussian(0.02), bias=0.02)
+    steady, _, _, spectrum = panels(runs, "reduced_equation")
+    for r, density in curves(steady):
+        np.testing.assert_allclose(density, theory.tent(r), atol=1e-9)
+    assert curves(spectrum)[0][0, 0] == pytest.approx(np.pi**2 / 4, rel=1e-3)
+    for z, density in curves(panels(runs, "full_equation")[2])[-2:]:
+        np.testing.assert_allclose(density, gaussian(0.5)(z), atol=5e-3)
