@@ -71,7 +71,10 @@ def test_the_wheel_in_a_path_with_spaces(tmp_path):
     call(command, "init", **unactivated)
     small = ["--config", "t_end=20", "studies={traders: {N: [2, 3]}, potential: {u: [0, 1]}}"]
     output = call(command, "run", "config.yaml", "--cores", "all", *small, **unactivated)
-    assert str(packages) in output
+    assert "The report:" in output
+    assert str(packages) in call(
+        command, "run", "config.yaml", "--verbose", "--dry-run", **unactivated
+    )
     assert (work / "results/traders/figures/profiles.png").exists()
     assert (work / "results/report.html").exists()
     on_dask = ["--profile", "dask", "--dry-run", "--config", "scheduler=tcp://127.0.0.1:1"]

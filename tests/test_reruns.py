@@ -137,6 +137,7 @@ def test_editing_code_rebuilds_what_depends_on_it(project):
         ("cli.py", set()),
         ("engine/lattice.py", set()),
         ("report/page.html", {"page"}),
+        ("values.py", {"runs_cached", "store", "summary", "figures", "claims", "page"}),
         ("figures/style.py", {"figures", "page"}),
         ("analysis/estimates.py", {"summary", "figures", "claims", "page"}),
     ):
@@ -146,7 +147,7 @@ def test_editing_code_rebuilds_what_depends_on_it(project):
         assert (project.table(), project.scheduled()) == ((2, 0), rebuilt)
         (package / name).write_text(original)
 
-    edit(package / "analysis/estimates.py", 'summary["note"]', 'summary["remark"]')
+    edit(package / "analysis/summary.py", 'summary["note"]', 'summary["remark"]')
     assert project.run(SUMMARY) == []
     assert "remark" in project.summary()
 

@@ -105,7 +105,8 @@ class Invocation:
         if host.site.queued:
             patches.freeze_config_files(host.workflow, tickets.copy_of)
             slurm.notice_forgotten_jobs(stack)
-        has_work = any(x.wanted for x in self.ledger.stale) and not host.workflow.touch
+        has_work = bool(host.forced) or any(x.wanted for x in self.ledger.stale)
+        has_work &= not host.workflow.touch
         if has_work:
             stack.enter_context(warm.serving())
         narrator = Narrator(self.config, self.ledger, self._asked)
