@@ -6,6 +6,7 @@ import re
 import shlex
 import shutil
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
@@ -112,11 +113,10 @@ def reproduction(checkout: Path, config: str) -> Row:
 
 
 def small_jobs(checkout: Path) -> Row:
-    """All but the runs of `config/quick.yaml`, started in three ways, the least of three each.
+    """All but the runs of `config/quick.yaml`, with its jobs started in four ways.
 
-    The batches are the fewest processes that keep two cores busy while each study's store, the
-    claims and the report remain rules. They are given their tickets without Snakemake, whose time
-    for a dry run is added.
+    Batches are given their tickets without Snakemake, whose time for a dry run is added. So they
+    take less time than they would as rules.
     """
     with folder(checkout) as work:
         config = work.checkout / "config" / "quick.yaml"
@@ -124,27 +124,32 @@ def small_jobs(checkout: Path) -> Row:
         def again(*options: str) -> float:
             return work.run("--cores=2", "--forcerun=store", *options, config=config).seconds
 
-        def batch(commands: list[list[str]]) -> None:
-            python("-c", BATCH, json.dumps(commands), memory=False, **work.options)
+        def batch(jobs: list[list[str]]) -> None:
+            python("-c", BATCH, json.dumps(jobs), memory=False, **work.options)
 
-        def in_batches() -> float:
+        def in_batches(batches: list[list[list[str]]]) -> float:
             began = time.perf_counter()
             with ThreadPoolExecutor(2) as pool:
-                for stage in stages:
+                for stage in ([[job] for job in stores], batches, [page]):
                     list(pool.map(batch, stage))
             return time.perf_counter() - began + again("--dry-run")
 
-        again()
-        forks = min(again() for _ in range(3))
         again("--printshellcmds")
-        log = max(work.path.glob(".snakemake/log/*")).read_text()
-        jobs = [shlex.split(x) for x in re.findall(r"workflow\.job (derive .*)", log)]
-        stores, report = ([x for x in jobs if word in x[-1]] for word in ("/store/", "report.log"))
-        others = [x for x in jobs if x not in stores + report]
-        stages = [[[x] for x in stores], [others[::2], others[1::2]], [report]]
-        batches = min(in_batches() for _ in range(3))
+        log, rules = max(work.path.glob(".snakemake/log/*")).read_text(), defaultdict(list)
+        for job in map(shlex.split, re.findall(r"workflow\.job (derive .*)", log)):
+            rules[Path(job[-1]).parts[2]].append(job)
+        stores, page, figures = (rules.pop(x) for x in ("store", "report.log", "figures"))
+        mixed = [job for jobs in (figures, *rules.values()) for job in jobs]
+        ways = {
+            "forks": again,
+            "batches of one rule": lambda: in_batches(
+                [figures[::2], figures[1::2], *rules.values()]
+            ),
+            "batches of all rules": lambda: in_batches([mixed[::2], mixed[1::2]]),
+        }
+        times = [{name: way() for name, way in ways.items()} for _ in range(3)]
         work.options["env"] |= {WARM_VARIABLE: "none"}
-        return {"forks": forks, "batches": batches, "a process each": again()}
+        return {name: min(x[name] for x in times) for name in ways} | {"a process each": again()}
 
 
 BENCHMARKS = {

@@ -9,7 +9,9 @@ import os
 import sys
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(["snakemake.cli", "rich.live", __name__])
+_CONTEXT.set_forkserver_preload(
+    ["snakemake.cli", "rich.live", "numpy.random", "pydantic.main", "psutil", __name__]
+)
 
 
 def _main(arguments, folder, env, log):

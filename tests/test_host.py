@@ -35,6 +35,21 @@ def test_the_slurm_plugin_has_what_we_patch(caplog):
     assert patch_all(caplog) == []
 
 
+@pytest.mark.parametrize(("sacct", "state"), [("echo TIMEOUT", "TIMEOUT"), ("exit 1", None)])
+def test_sacct_is_asked_wherever_it_works(sacct, state, tmp_path, monkeypatch):
+    """The tests' own Slurm keeps no accounts, so two scripts stand in for one that does."""
+    plugin = pytest.importorskip("snakemake_executor_plugin_slurm")
+    for name, script in (("sacct", sacct), ("scontrol", "echo Invalid job id >&2; exit 1")):
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    with ExitStack() as stack:
+        slurm.notice_forgotten_jobs(stack)
+        assert plugin.is_query_tool_available("sacct") == bool(state)
+    assert slurm._state_of("7", SimpleNamespace(resources={})) == state
+    assert slurm._state_of("7", SimpleNamespace(resources={"clusters": "other"})) == "RUNNING"
+
+
 def test_each_patch_steps_aside_if_its_target_has_changed(caplog, monkeypatch):
     def check_active_jobs(self, active_jobs):
         """As it is."""

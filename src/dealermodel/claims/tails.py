@@ -178,7 +178,9 @@ def compare_studies(parts: Sequence[Part]) -> Iterator[tuple[str, str, Claim]]:
             and has_paper_length
             and runs.engine == runs.attrs["dt"] == "auto"
         ):
-            text = "One run of the paper's length sees the tail only until it expects no sample"
+            text = (
+                "One run of the paper's length reaches as far into the tail as splitting predicts"
+            )
             yield f"{name}, {other}", place, Claim(text, "derived", list(_reach(runs, far)))
 
 

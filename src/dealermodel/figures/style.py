@@ -52,6 +52,7 @@ STYLE: Any = {
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555", "#8C6D1F")
 MARKERS = "os^vD<>p"
 DOTS: Look = {"color": COLOURS[0], "marker": "o", "markersize": 2.8, "linestyle": "none"}
+RING: Look = {"marker": "o", "markersize": 7, "markerfacecolor": "none", "markeredgewidth": 0.6}
 THEORY: Look = {"color": "black", "zorder": 3}
 REFERENCE: Look = {"color": "0.35", "linestyle": "--", "zorder": 1}
 
@@ -178,7 +179,7 @@ def samples(ax: Axes, x: Any, each_seed: xr.DataArray, **style: Any) -> None:
 
 
 def at_points(ax: Axes, x: Any, values: Any, **style: Any) -> None:
-    """Theory that is known only at these x, as a dash at each. A line would invent the rest.
+    """Theory that is known only at these x, as a ring at each. A line would invent the rest.
 
     Whole numbers that are neighbours have nothing between them, so those are joined.
     """
@@ -188,9 +189,7 @@ def at_points(ax: Axes, x: Any, values: Any, **style: Any) -> None:
     gaps = np.flatnonzero(~joined) + 1
     alone = np.insert(~np.r_[False, joined] & ~np.r_[joined, False], gaps, False)
     line = (np.insert(each.astype(float), gaps, np.nan) for each in (x, values))
-    ax.plot(
-        *line, marker="_", markersize=11, markeredgewidth=0.8, markevery=alone.tolist(), **style
-    )
+    ax.plot(*line, markevery=alone.tolist(), **RING, **style)
 
 
 def key(ax: Axes, label: str, **style: Any) -> None:

@@ -111,14 +111,14 @@ def against(runs: xr.Dataset, key: str) -> Figure:
             theory = np.where(found[column][0][shown] > 0, theory, math.nan)
             if np.isfinite(theory).any():
                 style.at_points(ax, x[shown], theory, color=look["color"], lw=0.8)
-                _name_theory(ax)
+                _name_theory(ax, style.RING)
     _legend(figure, axes)
     return figure
 
 
-def _name_theory(ax: Axes) -> None:
+def _name_theory(ax: Axes, look: Look) -> None:
     if "theory" not in ax.get_legend_handles_labels()[1]:
-        style.key(ax, "theory", lw=0.8)
+        style.key(ax, "theory", lw=0.8, **look)
 
 
 def time_step(runs: xr.Dataset) -> Figure:
@@ -162,7 +162,7 @@ def _bias(ax: Axes, curve: xr.Dataset, column: str, estimated: Estimated, look: 
     theory = np.array([predicted(column, point.assign_coords(dt=step**2)) for step in steps])
     if np.isfinite(theory).any():  # it is so nearly straight in √Δt that a few steps trace it
         ax.plot(steps, percent(theory), color=colour, lw=0.8)
-        _name_theory(ax)
+        _name_theory(ax, {})
 
 
 def heat_map(runs: xr.Dataset, across: str, up: str) -> Figure:

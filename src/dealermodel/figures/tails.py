@@ -77,8 +77,10 @@ def _peaks(ax: Axes, runs: xr.Dataset, masses: xr.DataArray) -> None:
     )
     for chosen, look in kinds:
         if (part := found.sel(depth=chosen & found.largest_at.notnull())).depth.size:
-            high = part.high.clip(max=runs.N[-1].item() + 1)  # an open interval passes the grid
+            is_open = np.isinf(part.high)
+            high = part.high.where(~is_open, runs.N[-1].item() + 1)
             ax.vlines(part.depth, part.low, high, color=look["color"], lw=1)
+            ax.plot(part.depth[is_open], high[is_open], "^", color=look["color"], markersize=4)
             ax.plot(part.depth, part.largest_at, "o", markersize=4.5, **look)
     if runs.u == 0:
         ax.axhline(PAPER_N_STAR, label=f"the paper's {PAPER_N_STAR}", **REFERENCE)

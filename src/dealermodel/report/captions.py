@@ -8,18 +8,18 @@ _WIDENED = (
 CAPTIONS = {
     "profiles": (
         "The order book: the density of a trader's midprice relative to the centre of mass, whole "
-        "and in the tail, where r and −r are averaged. Without a potential, the rows part at the "
-        "paper's N* = 7, and the black line is the tent: the triangle that is exact for two "
-        "traders and for infinitely many. Coloured lines are the solved master equation and, "
-        "dashed, the paper's next-to-leading-order (NLO) formula for large N. Points that are "
-        f"mostly noise are left out. {_WIDENED}"
+        "and in the tail, where r and −r are averaged. Without a potential, the black line is the "
+        "tent: the triangle that is exact for two traders and for infinitely many. Coloured lines "
+        "are the solved master equation and, dashed, the paper's next-to-leading-order (NLO) "
+        f"formula for large N. Points that are mostly noise are left out. {_WIDENED}"
     ),
     "turnover": (
         "(a) The probability that a trader is further than x from the centre of mass. Triangles "
         "mark the edge (1 − 1/N) L, which no trader can pass. (b) The same against N, as a share "
-        "of each depth's largest. Lines and dashes are the solved master equation. (c) The N at "
-        "which the mass is largest, with the range of N that the runs do not rule out. A peak is "
-        "unresolved if it is at the end of the grid, beside a gap in it, or lost in the noise."
+        "of each depth's largest. Lines and rings are the solved master equation. (c) The N at "
+        "which the mass is largest, with the range of N that the runs do not rule out. An arrow "
+        "means that this range has no upper end. A peak is unresolved if it is at the end of the "
+        "grid, beside a gap in it, or lost in the noise."
     ),
     "potential": (
         "Profiles in the potential u²|r|^p/p, beside the tent, which is the profile without "
@@ -83,7 +83,7 @@ CAPTIONS = {
         "are the fits. Solid lines are the theory, which has the bias to first order in √Δt."
     ),
     "against": (
-        "Each estimate of the summary against one key, for a few values of the others. Dashes "
+        "Each estimate of the summary against one key, for a few values of the others. Rings "
         f"and lines are the theory at the same points, where there is one. {_WIDENED}"
     ),
     "map": (

@@ -139,10 +139,10 @@ class Findings:
             if tested := [x for x in self.claims if x.source == source]:
                 counts = Counter(x.verdict for x in tested)
                 text = f"Of {whose}, these runs test {len(tested)} and confirm {counts['agrees']}."
-                if undecided := counts["unresolved"]:
-                    text += f" {undecided} {'is' if undecided == 1 else 'are'} undecided."
+                if counts["unresolved"]:
+                    text += f" They leave {counts['unresolved']} undecided."
                 if differing := [f"“{x.claim}”" for x in tested if x.verdict == "differs"]:
-                    text += f" The runs contradict {' and '.join(differing)}."
+                    text += f" They contradict {' and '.join(differing)}."
                 parts.append(text)
         if any(x.verdict == "unresolved" for x in self.claims):
             parts.append("An undecided claim needs more or longer runs, or a finer grid or step.")
