@@ -133,3 +133,10 @@ def test_the_full_equation_converges_at_second_order():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("u", [0.5, 6, 12])
+def test_the_steady_state_is_right_however_rare_transactions_are(u):
+    equation = theory.ReducedEquation(theory.power_potential(u), cells=1000)
+    assert equation.mean_interval() == pytest.approx(theory.mean_interval(u), rel=0.002)
+    assert abs(equation.generator @ equation.steady_state()).max() < 1e-6

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .. import theory
-from .axes import setting
+from .axes import seed_counts, setting, with_seeds
 from .masses import mass_beyond, moment
 
 #: The known masses through which one between them is interpolated
@@ -66,11 +66,14 @@ def _nodes_around(x: np.ndarray, bins: int) -> np.ndarray:
 def mean_power(runs: xr.Dataset, power: int) -> Binned:
     """⟨r⟩ or ⟨r²⟩ of an ensemble, with each bin's mass at its centre.
 
-    For a smooth density that adds h²/12 to ⟨r²⟩, where h is a bin's width (Sheppard). What else it
-    does shows when the bins are merged in pairs, which can be done in two ways.
+    For a smooth density that adds noise of variance h²/12 to each r, where h is a bin's width
+    (Sheppard). What else it does shows when the bins are merged in pairs, in either of two ways.
     """
     width = 3 * setting(runs, "L") / runs.sizes["r"]
     samples, excess = moment(runs, power), (power - 1) * width**2 / 12
     shifts = [(moment(runs, power, pairs) - samples - 3 * excess) / 4 for pairs in (1, -1)]
-    variance = (moment(runs, 2 * power) - samples**2).clip(min=0) / setting(runs, "markets")
-    return Binned(samples, [*shifts, 0 * samples + excess], variance**0.5 / 2)
+    markets = setting(runs, "markets")
+    slope = power * moment(runs, 2 * power - 2) ** 0.5
+    rounding = slope * width / (12 * markets * seed_counts(with_seeds(runs)).variable) ** 0.5
+    variance = (moment(runs, 2 * power) - samples**2).clip(min=0) / markets
+    return Binned(samples, [*shifts, rounding + excess], variance**0.5 / 2)

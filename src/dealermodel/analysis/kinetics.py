@@ -25,6 +25,12 @@ def solved_mass_below(density: xr.DataArray, x: np.ndarray) -> np.ndarray:
     return np.array([cumulative(density.r.values, row, x) for row in density.values])
 
 
+def fits_the_full_grid(point: xr.Dataset) -> bool:
+    """Whether the potential's well is at least four of `solve_full`'s steps in r wide."""
+    potential = theory.power_potential(point.u.item(), point.exponent)
+    return bool(4 * potential(point.L / 20) / point.sigma**2 <= 1)
+
+
 def solve_full(point: xr.Dataset, times: np.ndarray, cells: int = 40) -> xr.Dataset:
     """The joint density, on a strip long enough that its ends are not felt."""
     potential = theory.power_potential(point.u.item(), point.exponent)

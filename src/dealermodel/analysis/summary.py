@@ -49,8 +49,9 @@ def summarise(runs: xr.Dataset) -> xr.Dataset:
             )
             for cell, count in enumerate(seeds)
         ]
-        summary["converged"] = as_column(seeds >= needed)
-        summary["seeds_needed"] = as_column(np.where(np.isfinite(needed), needed, np.nan))
+        enough = as_column(np.array(needed, float))
+        summary["converged"] = summary.seeds >= enough
+        summary["seeds_needed"] = enough.where(enough < np.inf)
         short, has_all = ~summary.converged, summary.seeds >= runs.attrs["max_seeds"]
         remarks.append(("the precision was not reached within max_seeds", short & has_all))
         remarks.append(("the selected seeds do not reach the precision", short & ~has_all))

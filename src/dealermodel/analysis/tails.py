@@ -103,6 +103,8 @@ def _peak(N: np.ndarray, seeds: int, mean: np.ndarray, error: np.ndarray, resamp
     level = special.ndtr(-quantile * math.sqrt(seeds / (seeds - 1)))
     low, high = np.quantile(resampled, [level, 1 - level], method="inverted_cdf")
     ends = [0, len(N) - 1]
+    # Noise has a chance to make a peak at each N between the ends.
+    quantile = special.stdtrit(seeds - 1, 1 - (1 - CONFIDENCE) / (2 * max(len(N) - 2, 1)))
     above_ends = mean[best] - mean[ends] > quantile * np.hypot(error[best], error[ends])
     if best in ends:
         status = "unresolved: at the edge of the grid"

@@ -112,6 +112,8 @@ def full(point: xr.Dataset) -> Figure:
             color=look["color"],
             lw=0.8,
         )
+    if not kinetics.fits_the_full_grid(point):
+        style.say(centre, "The grid is too coarse\nfor this potential")
     style.key(relative, "reduced equation", lw=0.8)
     style.key(centre, "Gaussian", lw=0.8)
     relative.set(xlabel=R_LABEL, ylabel=DENSITY_LABEL)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
+from scipy import sparse, special
 from scipy.sparse import linalg
 
 from .chains import generator, hop_rate, propagate
@@ -45,7 +45,7 @@ class ReducedEquation:
     ) -> None:
         if cells < 1 or cells != int(cells):
             raise ValueError(f"cells = {cells}: must be a whole number, at least 1")
-        rise = np.diff(
+        self._rise = rise = np.diff(
             in_noise_units(potential, L, sigma)(np.linspace(-L / 2, L / 2, 2 * cells + 1))
         )
         self.L, self.spacing = L, L / (2 * cells)
@@ -62,13 +62,14 @@ class ReducedEquation:
         self.generator = generator(np.r_[sites, sites], targets, rates, len(sites))
 
     def steady_state(self) -> Floats:
-        # Fixing P(0) leaves a system that stays well conditioned however rare transactions are.
-        density = np.ones_like(self.r)
-        others = np.flatnonzero(self.r)
-        if others.size:
-            rows = self.generator[others]
-            source = rows[:, [self._centre]].toarray().ravel()
-            density[others] = linalg.spsolve(rows[:, others], -source)
+        # The same current crosses every cell, which gives the density from the wall inward. Its
+        # terms are positive and kept as logarithms, so it is right however rare transactions are.
+        rise = self._rise[self._centre + 1 :]
+        V = np.cumsum(rise) - rise
+        resistance = V + np.maximum(rise, 0) + np.log(special.exprel(-abs(rise)))
+        logarithm = np.logaddexp.accumulate(resistance[::-1])[::-1] - V
+        half = np.exp(logarithm - logarithm.max())
+        density = np.r_[half[:0:-1], half]
         return density / (density.sum() * self.spacing)
 
     def evolve(self, start: Start, times: ArrayLike) -> Floats:
