@@ -85,7 +85,8 @@ def _edge(point: xr.Dataset) -> float:
 def _near_edge(point: xr.Dataset, depth: float) -> float:
     """The relative error of a mass that is left by the time step, which grows toward the edge."""
     distance = (_edge(point) - depth) * point.L
-    return float(point.N.item() * point.sigma**2 * point["dt"].item() / distance**2)
+    variance = point.N.item() * point.sigma**2 * point["dt"].item()
+    return float(variance / distance**2) if distance > 0 else math.inf
 
 
 def _support(point: xr.Dataset) -> Iterator[Never]:
