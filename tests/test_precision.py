@@ -87,9 +87,10 @@ def test_a_quantity_without_events_has_not_converged(capsys):
 
 def stopped(samples, target):
     """For each row of samples: the seeds at which it stops, and its mean and error there."""
-    for row in samples:
-        for seeds in ladder(8, len(row)):
-            mean, error = row[:seeds].mean(), row[:seeds].std(ddof=1) / seeds**0.5
+    rungs = list(ladder(8, samples.shape[1]))
+    looks = [(samples[:, :n].mean(axis=1), stats.sem(samples[:, :n], axis=1)) for n in rungs]
+    for row in np.transpose(looks, (2, 0, 1)).tolist():
+        for seeds, (mean, error) in zip(rungs, row, strict=True):
             if Standing(None, {"x": target}, {"x": error / abs(mean)}, seeds).converged:
                 break
         yield seeds, mean, error

@@ -39,9 +39,9 @@ PINNED = {
 }
 
 
-@pytest.fixture
-def old(tmp_path):
-    return Layout(unpack_results(tmp_path))
+@pytest.fixture(scope="session")
+def old(tmp_path_factory):
+    return Layout(unpack_results(tmp_path_factory.mktemp("released")))
 
 
 @remembered
@@ -102,7 +102,7 @@ def engines_changed_by(module, old, new):
     sources = read_sources()
     assert old.encode() in sources[module]
     edited = sources | {module: sources[module].replace(old.encode(), new.encode())}
-    return {name for name in RELEASED if meaning_hash(edited, name) != meaning_hash(sources, name)}
+    return {name for name in RELEASED if meaning_hash(edited, name) != engine.source_hash(name)}
 
 
 @pytest.mark.parametrize(
