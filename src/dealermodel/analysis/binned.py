@@ -18,10 +18,10 @@ class Binned(NamedTuple):
     """Each is given for every run."""
 
     samples: xr.DataArray
-    doubts: Sequence[
-        xr.DataArray
-    ] = ()  # their means' sizes add up to the error that the bins may cause
-    scatter: Any = 0.0  # roughly the least statistical error that a run has
+    #: The sizes of their means add up to the error that the bins may cause.
+    doubts: Sequence[xr.DataArray] = ()
+    #: Roughly the least statistical error that a run has
+    scatter: Any = 0.0
 
 
 def corrected_tail_mass(runs: xr.Dataset) -> Binned:
@@ -47,9 +47,8 @@ def corrected_tail_mass(runs: xr.Dataset) -> Binned:
     # The mass falls with the depth, however few samples there are.
     least, most = known.where(nodes >= x).max("x"), known.where(nodes <= x).min("x")
     exact = ~is_paper | (runs.tail_mass.variable == 0)
-    samples = runs.tail_mass.where(
-        exact, sum(terms[1:], terms[0]).clip(least.variable, most.variable)
-    )
+    between = sum(terms[1:], terms[0]).clip(least.variable, most.variable)
+    samples = runs.tail_mass.where(exact, between)
     doubts = [xr.zeros_like(samples).where(exact, term) for term in terms[-2:]]
     return Binned(samples, doubts, samples / (1 + runs.transactions) ** 0.5)
 

@@ -41,8 +41,8 @@ def require_unedited() -> None:
 def _identity(name: str) -> list[Any]:
     """A reload gives a module a new spec, and IPython also swaps the code of single functions."""
     spec = getattr(module := sys.modules.get(name), "__spec__", None)
-    functions = [x for x in getattr(module, "__dict__", {}).values() if callable(x)]
-    code = [getattr(x, "__code__", None) for x in functions]
+    names = dict(getattr(module, "__dict__", {}))
+    code = [getattr(x, "__code__", None) for x in names.values() if callable(x)]
     return [id(spec), spec, *code]  # specs that are equal may still be two
 
 

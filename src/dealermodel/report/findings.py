@@ -109,17 +109,9 @@ class Findings:
                     curves.setdefault((name, spelled(place)), []).append(row)
 
         def sharpness(rows: list[Row]) -> tuple[Any, ...]:
-            resolved, widths = (
-                _located(rows, "resolved"),
-                (x["high"] - x["low"] for x in _located(rows)),
-            )
-            return (
-                bool(resolved),
-                rows[0]["u"] == 0,
-                len(resolved),
-                len(_located(rows)),
-                -sum(widths),
-            )
+            resolved, found = len(_located(rows, "resolved")), _located(rows)
+            width = sum(row["high"] - row["low"] for row in found)
+            return resolved > 0, rows[0]["u"] == 0, resolved, len(found), -width
 
         located = [key for key, rows in curves.items() if _located(rows)]
         best = max(located, key=lambda key: sharpness(curves[key]), default=("", ""))

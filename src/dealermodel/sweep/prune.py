@@ -36,12 +36,11 @@ def unused_runs(configs: Iterable[Config], layout: Layout = DEFAULT) -> list[Pat
 
 def leftovers(layout: Layout = DEFAULT) -> list[Path]:
     """The half-written files of killed jobs, and the stores that `run_study` can rebuild."""
+    found = set(layout.large_stores.glob("*"))
+    if running := running_studies(layout):  # any draft may be theirs
+        return sorted(path for path in found - set(running) if not path.match(files.DRAFTS))
     drafts = [*layout.cache.rglob(files.DRAFTS), *layout.checkpoints.glob(files.DRAFTS)]
-    stores, running = set(layout.large_stores.glob("*")), running_studies(layout)
-    # Any draft may belong to a call of `run_study` that is running.
-    return sorted(
-        {x for x in (*drafts, *stores) if not (running and x.match(files.DRAFTS))} - {*running}
-    )
+    return sorted([*drafts, *found])
 
 
 def delete(runs: Iterable[Path], layout: Layout = DEFAULT) -> None:

@@ -110,6 +110,7 @@ def run_study(
 
 
 def _viewer(config: Config, layout: Layout) -> Any:
+
     pace = Pace(rows_of(look(config, layout)))
 
     def view() -> View:
