@@ -225,7 +225,8 @@ def count_axis(
 
 def say(ax: Axes, message: str) -> None:
     """Explain an empty panel."""
-    ax.text(0.5, 0.5, message, ha="center", va="center", color="0.35", transform=ax.transAxes)
+    place: Look = {"ha": "center", "va": "center", "transform": ax.transAxes}
+    ax.text(0.5, 0.5, message, color="0.35", backgroundcolor="white", zorder=5, **place)
 
 
 def save(figure: Figure, stem: str | Path) -> None:

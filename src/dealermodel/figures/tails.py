@@ -119,6 +119,7 @@ def large_N(runs: xr.Dataset) -> Figure:
     mass.axhline(1, label="NLO", **THEORY)
     if masses.isnull().all():
         style.say(mass, "The bins are too coarse")
+        mass.set_xlim(large.N[0].item() / 2, 2 * large.N[-1].item())
     if large.sizes["N"] > 1 and masses.isel(N=-1).notnull().any():
         N = np.geomspace(large.N[0].item(), large.N[-1].item())
         grown = N[-1] * masses.isel(N=-1).mean().item() + theory.tail_growth(N, N[-1])
