@@ -188,14 +188,16 @@ def test_an_old_name_is_deprecated_at_the_line_that_uses_it(statement, monkeypat
 
 
 @pytest.mark.systems
-def test_the_first_releases_own_rules(project):
-    with tarfile.open(DATA / "workflow.tar.xz") as archive:
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_releases_own_rules(project, release):
+    with tarfile.open(release / "workflow.tar.xz") as archive:
         archive.extractall(project.folder, filter="data")
     for seeds, targets in ((2, []), (3, ["results/s/summary.csv"])):
         project.configure(model="lattice", n_b=2, seeds=seeds)
         project.snakemake("--configfile", project.config, "--cores=2", *targets)
         assert (project.summary().seeds[0], len(project.cache())) == (seeds, seeds)
-        assert (project.results / "report.html").exists() == (not targets)
+        is_stale = not (project.results / "report.html").exists() or project.out_of_date()
+        assert bool(is_stale) == bool(targets)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

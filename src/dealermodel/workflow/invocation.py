@@ -7,7 +7,7 @@ import shlex
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partialmethod
 from pathlib import Path
 from typing import Any
 
@@ -192,5 +192,8 @@ class Invocation:
         """The files that these rules make for this config; by default, those of all rules."""
         return [str(path) for path in self.ledger.wanted(steps, study)]
 
+    # For rules that were copied from earlier releases
+    recipe, job_recipe, keeps_figure = ticket, job_ticket, partialmethod(stays, "figures")
+
     def start(self) -> None:
-        """Nothing is left to do here. Snakefiles written for release 0.1.0 call it `onstart`."""
+        """Nothing is left to do `onstart`."""
