@@ -45,8 +45,8 @@ def with_seeds(runs: Runs) -> Runs:
     runs = runs.expand_dims("seed")
     if "exists" not in runs.coords:
         return runs
-    mask = runs.coords["exists"].variable
-    return runs.assign_coords({"exists": mask.set_dims((*mask.dims, "seed"))})
+    exists: xr.Variable = runs.coords["exists"].variable
+    return runs.assign_coords(exists=exists.set_dims((*exists.dims, "seed")))
 
 
 def as_study(runs: xr.Dataset) -> xr.Dataset:
