@@ -2,7 +2,7 @@
 # deletes the outputs of a job that fails. A job's output is only a marker that it has finished.
 
 
-# The missing runs, shared out by cost: cheap points share a job, and an expensive one spreads over many.
+# The missing runs, shared out by cost: cheap points share a job, and a long one takes many.
 rule simulate:
     input:
         job_ticket,
