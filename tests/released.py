@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from dealermodel.analysis import summarise
+
 DATA = Path(__file__).parent / "data" / "release-0.1.0"
 RELEASES = sorted(DATA.parent.glob("release-*"))
 CONFIG = DATA / "config.yaml"
@@ -31,18 +33,21 @@ def has_the_same_maths_library():
     return hashlib.sha256(repr(values).encode()).hexdigest()[:12] == PINS["maths_library"]
 
 
-def assert_same_table(summary, then):
+def assert_same_table(runs, then):
     """Release 0.1.0 took the density to be flat in a bin, and never said when bins were coarse."""
-    now = summary.to_dataframe(summary.seeds.dims).reset_index()[then.columns]
+    summary = summarise(runs)
+    now = summary.to_dataframe(summary.seeds.dims).reset_index()
+    assert list(now) == list(then)
     then = then.fillna({"note": ""})
     for name in ("corrected_tail_mass", "mean_square", "mean_r"):
-        withheld = now.note.str.contains(
-            remark := f"the bins are too coarse to give {name}: raise bins"
-        )
+        remark = f"the bins are too coarse to give {name}: raise bins"
+        withheld = now.note.str.contains(remark)
         now["note"] = now.note.str.replace(remark, "").str.strip("; ")
         for column in {name, f"{name}_se"} & set(then):
+            assert now[column][withheld].isna().all()
             now[column] = now[column].where(~withheld, then[column])
-    corrected = then.columns[then.columns.str.startswith("corrected")]
-    np.testing.assert_allclose(now[corrected[:1]], then[corrected[:1]], rtol=0.1)
-    now, then = (table.drop(columns=corrected) for table in (now, then))
-    pd.testing.assert_frame_equal(now, then, check_dtype=False, rtol=1e-9, atol=1e-15)
+    if runs.attrs.get("scheme") == "paper":  # whose corrected edge falls inside a bin
+        corrected = then.columns[then.columns.str.startswith("corrected")]
+        np.testing.assert_allclose(now[corrected], then[corrected], rtol=0.1)
+        now, then = (table.drop(columns=corrected) for table in (now, then))
+    pd.testing.assert_frame_equal(now, then, rtol=1e-9, atol=1e-15)

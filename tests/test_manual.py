@@ -81,7 +81,8 @@ def test_every_column_is_described():
 
 def test_every_public_function_is_in_the_reference():
     page = (ROOT / "docs/reference.md").read_text()
-    assert all(f"dealermodel.{name}" in page for name in dealermodel.__all__ if name.islower())
+    functions = [name for name in dealermodel.__all__ if not name.endswith(("Error", "Warning"))]
+    assert all(f"dealermodel.{name}" in page for name in functions)
     for module in (dealermodel.theory, dealermodel.analysis):
         assert [
             name

@@ -99,20 +99,29 @@ def test_a_run_longer_than_its_time_limit_finishes(project, slurm):
     assert project.store().mean_square.item() == simulate(7, t_end=8e5).mean_square
 
 
-def test_of_the_jobs_that_slurm_forgets_only_ours_are_judged(project):
+def test_of_the_jobs_that_slurm_forgets_only_ours_are_judged(project, tmp_path):
     rules = f"configfile: 'my.yaml'\ninclude: {str(ROOT / 'workflow/Snakefile')!r}\n"
     mine = "rule mine:\n output: 'mine.txt'\n shell: 'echo ran >> attempts; touch {output}'\n"
     project.write("Snakefile", rules + mine)
     project.configure(N=3)
-    with private_slurm(MinJobAge=2) as slurm:
+    with private_slurm(MinJobAge=2) as slurm, Project(tmp_path / "plain") as plain:
         project.env |= slurm.env
+        plain.env = project.env
+        plain.configure(N=3)
+        only_ours = start(plain)
+        wait_for(lambda: slurm.jobs("%i", "running"))
+        only_ours.send_signal(signal.SIGSTOP)
         profile = f"--workflow-profile={ROOT / 'profiles/slurm'}"
-        process = project.spawn("snakemake", profile, *QUICK, "mine.txt", SUMMARY)
-        wait_for(lambda: process.log.read_text().count("has been submitted") == 2)
-        process.send_signal(signal.SIGSTOP)
+        mixed = project.spawn("snakemake", profile, *QUICK, "mine.txt", SUMMARY)
+        wait_for(lambda: mixed.log.read_text().count("has been submitted") == 2)
+        mixed.send_signal(signal.SIGSTOP)
         wait_for(lambda: not slurm.jobs("%i"), seconds=200)
-        process.send_signal(signal.SIGCONT)
-        output = project.finish(process, ok=False)
+        for process in (mixed, only_ours):
+            process.send_signal(signal.SIGCONT)
+        plain.finish(only_ours)
+        output = project.finish(mixed, ok=False)
+        assert slurm.jobs("%i") == []  # nor is any submitted again
+        assert plain.summary().seeds[0] == 2
     assert output.count("has been submitted") == 2
     assert output.count("nothing can tell how it ended") == 1
     assert (project.folder / "mine.txt").exists()

@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 from dealermodel import open_store, simulate
-from dealermodel.analysis import summarise
 from dealermodel.config import Dealer
 from dealermodel.errors import DealerModelError, FormatError
 from dealermodel.runs import Recipe
@@ -29,7 +28,7 @@ def test_a_store_of_format_1_opens_whole():
     assert (
         runs.trade_price.count("trade") == np.minimum(runs.transactions, runs.keep_trades)
     ).all()
-    assert_same_table(summarise(runs), pd.read_csv(FORMAT_1 / "summary.csv", dtype={"note": str}))
+    assert_same_table(runs, pd.read_csv(FORMAT_1 / "summary.csv", dtype={"note": str}))
     xr.testing.assert_identical(runs, xr.open_zarr(FORMAT_1 / "runs.zarr"))
 
 
