@@ -105,9 +105,8 @@ def moment(runs: xr.Dataset, power: int, pairs: int = 0) -> xr.DataArray:
 
     With `pairs` 1 or -1 the bins are first merged in pairs, from the first or from the second.
     """
-    return _sum_over_bins(runs, partial(_power, pairs=pairs), xr.Variable("x", [power])).squeeze(
-        "x"
-    )
+    powers = xr.Variable("x", [power])
+    return _sum_over_bins(runs, partial(_power, pairs=pairs), powers).squeeze("x")
 
 
 def pooled(runs: xr.Dataset) -> xr.Dataset:
