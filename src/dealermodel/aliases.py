@@ -28,7 +28,11 @@ _MODULES = {
 _NAMES: dict[str, dict[str, str]] = {
     "analysis.tails": {"PAPER_N_STAR": "paper"},
     "claims.many_traders": {"OUR_N_STAR": "released.names"},
-    "models.stepped": {"Market": "models.stepped:WhiteNoise"},
+    "figures.profiles": {"against_u": "figures.potentials"},
+    "models.stepped": {
+        "Market": "models.white_noise:WhiteNoise",
+        "WhiteNoise": "models.white_noise",
+    },
     "runs.checkpoint": {"Checkpoint": "runs.checkpoint:Saver"},
     "sweep.cache": {"refuse_newer": "runs.archive"},
     "sweep.layout": {"remove": "files", "whole": "files"}

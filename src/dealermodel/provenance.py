@@ -15,7 +15,7 @@ from .errors import FormatError
 #: The layout of stores and cache files. A release reads every format up to its own.
 FORMAT_VERSION = 1
 #: The attributes of a Dataset that hold an `Entries`
-MAPPED_ATTRIBUTES = ("versions", "engines", "precision")
+MAPPED_ATTRIBUTES = ("versions", "engines", "precision", "constants")
 
 
 @numbers.Number.register

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from itertools import chain
 from typing import Any
@@ -185,8 +186,19 @@ def read(where: str, reader: Reader, value: Any) -> Any:
         raise ConfigError(f"{where} = {shown(value)}: {error}") from None
 
 
+@contextmanager
+def as_config_error(prefix: str) -> Iterator[None]:
+    """For checks whose messages begin with their key."""
+    try:
+        yield
+    except ValueError as error:
+        raise ConfigError(f"{prefix}{error}") from None
+
+
 def shown(value: Any) -> str:
     """A value as a message quotes it."""
+    if callable(value):
+        return str(getattr(value, "__name__", type(value).__name__))
     text = " ".join(str(value).replace("'", "").split()) or "(nothing)"
     return f"{text[:60]}…" if len(text) > 60 else text
 

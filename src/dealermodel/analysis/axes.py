@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ..models import MODELS
+from ..provenance import Entries
 from ..values import spelled
 
 Runs = TypeVar("Runs", xr.Dataset, xr.DataArray)
@@ -22,9 +23,14 @@ def axes_of(runs: xr.Dataset) -> tuple[str, ...]:
     return MODELS[runs.attrs["model"]].axes
 
 
+def constants_of(runs: xr.Dataset) -> dict[str, Any]:
+    """The constants of the potential's formula. One that is an axis has a list of values."""
+    return Entries.of(runs.attrs.get("constants", {}))
+
+
 def grid_of(runs: xr.Dataset) -> dict[str, tuple[Any, ...]]:
     """The values of each key that is a dimension."""
-    keys = MODELS[runs.attrs["model"]].declared()
+    keys = [*MODELS[runs.attrs["model"]].declared(), *sorted(constants_of(runs))]
     return {key: tuple(runs[key].values.tolist()) for key in keys if key in runs.dims}
 
 
@@ -32,6 +38,8 @@ def setting(runs: xr.Dataset, key: str) -> xr.Variable:
     """The value of a key at each point, whether or not it varies."""
     if key in runs.coords:
         return runs[key].variable
+    if key in (constants := constants_of(runs)):
+        return xr.Variable((), constants[key])
     if key not in runs.attrs and (model := MODELS[runs.attrs["model"]]).declared()[key].optional:
         return xr.Variable((), model.model_fields[key].default)
     value = runs.attrs[key]
@@ -81,6 +89,10 @@ def as_attributes(runs: xr.Dataset) -> xr.Dataset:
     if fixed := {key: runs[key].item() for key in sorted(keys) if key in runs.coords}:
         # dt is always a coordinate.
         runs = runs.drop_vars(fixed.keys() - {"dt"}).assign_attrs(fixed)
+    if chosen := {
+        x: runs[x].item() for x in constants_of(runs) if x in runs.coords and not runs[x].ndim
+    }:
+        runs = runs.drop_vars(chosen).assign_attrs(constants=Entries(constants_of(runs) | chosen))
     indexed = set(runs.xindexes)
     for dim in runs.dims:
         if dim in runs.variables and dim not in indexed and runs.variables[dim].ndim == 1:
@@ -99,4 +111,4 @@ def sections(runs: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
     """The parts of a study that vary only the model's own axes, each with its place in words."""
     others = [key for key in grid_of(runs) if key not in axes_of(runs)]
     for section in select_each(runs, keep=axes_of(runs)):
-        yield spelled({key: section.attrs[key] for key in others}), section
+        yield spelled({key: setting(section, key).item() for key in others}), section

@@ -1,8 +1,8 @@
 """The columns of the summary that are settled without any run."""
 
-import numpy as np
 import xarray as xr
 
+from ..engine.spreads import edge
 from ..models import unequal
 from .axes import setting
 
@@ -25,9 +25,7 @@ def is_zero(runs: xr.Dataset, column: str) -> xr.Variable:
 
 
 def _edge(spreads: str | tuple[float, ...], N: int) -> float:
-    """The largest |r|/L: that of the widest trader, a mean spread above each of the others."""
-    each = unequal.relative(spreads, N)
-    return float(np.sum(each.max() + each) / 2 - each.max()) / N
+    return edge(unequal.relative(spreads, N))
 
 
 def is_unrecorded(runs: xr.Dataset, column: str) -> xr.Variable:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from .. import theory
 from .points import cumulative, reduced_equation, spread
+from .potentials import potential_of
 
 
 def initial_r(point: xr.Dataset) -> float:
@@ -27,13 +28,11 @@ def solved_mass_below(density: xr.DataArray, x: np.ndarray) -> np.ndarray:
 
 def fits_the_full_grid(point: xr.Dataset) -> bool:
     """Whether the potential's well is at least four of `solve_full`'s steps in r wide."""
-    potential = theory.power_potential(point.u.item(), point.exponent)
-    return bool(4 * potential(point.L / 20) / point.sigma**2 <= 1)
+    return bool(potential_of(point).width >= point.L / 20)
 
 
 def solve_full(point: xr.Dataset, times: np.ndarray, cells: int = 40) -> xr.Dataset:
     """The joint density, on a strip long enough that its ends are not felt."""
-    potential = theory.power_potential(point.u.item(), point.exponent)
     reach = point.L / 2 + 6 * point.sigma * math.sqrt(times.max() / 2)
-    equation = theory.FullEquation(potential, spread(point), point.sigma, cells, reach)
+    equation = theory.FullEquation(potential_of(point), spread(point), point.sigma, cells, reach)
     return equation.evolve((initial_r(point), -initial_r(point)), times)

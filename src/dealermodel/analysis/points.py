@@ -12,6 +12,7 @@ from .. import theory
 from ..engine.spreads import relative_spreads
 from .axes import axes_of, select_each
 from .masses import bin_edges, density_between, edges_near, mass_below, mass_beyond
+from .potentials import has_formula, is_free, potential_of
 
 __all__ = ["axes_of", "bin_edges", "density_between", "edges_near", "mass_below", "mass_beyond"]
 
@@ -22,7 +23,13 @@ def points_of(runs: xr.Dataset) -> Iterator[xr.Dataset]:
 
 
 def label(point: xr.Dataset) -> str:
-    return ", ".join(f"{axis} = {point[axis].item():g}" for axis in axes_of(point))
+    return ", ".join(f"{x} = {point[x].item():g}" for x in telling_axes(point)) or "N = 2"
+
+
+def telling_axes(runs: xr.Dataset) -> list[str]:
+    """The model's axes, but for a u of 0 beside a formula, which would suggest no potential."""
+    is_idle = has_formula(runs) and not runs.u.values.any()
+    return [axis for axis in axes_of(runs) if not (axis == "u" and is_idle)]
 
 
 def is_plain(runs: xr.Dataset) -> bool:
@@ -48,15 +55,24 @@ def spreads_of(point: xr.Dataset) -> np.ndarray:
     return each + (spread(point) - point.L)
 
 
-def physics(point: xr.Dataset) -> dict[str, float]:
+def physics(point: xr.Dataset) -> dict[str, Any]:
     """The arguments for `theory.profile` and `theory.mean_interval`."""
+    if has_formula(point):
+        return {"potential": potential_of(point), "L": spread(point), "sigma": point.sigma}
     exponent = point.attrs.get("exponent", 2)
     return {"u": point.u.item(), "L": spread(point), "sigma": point.sigma, "exponent": exponent}
 
 
+def mean_field(point: xr.Dataset) -> dict[str, Any]:
+    """The `physics` of two traders whose profile is that of infinitely many at this point.
+
+    Each of many moves between the walls with its whole noise, and not with the half that two have.
+    """
+    return physics(point) | {"sigma": 2**0.5 * point.sigma}
+
+
 def reduced_equation(point: xr.Dataset, cells: int = 200) -> theory.ReducedEquation:
-    potential = theory.power_potential(point.u.item(), point.exponent)
-    return theory.ReducedEquation(potential, spread(point), point.sigma, cells)
+    return theory.ReducedEquation(potential_of(point), spread(point), point.sigma, cells)
 
 
 def cumulative(r: np.ndarray, density: np.ndarray, x: ArrayLike) -> Any:
@@ -64,17 +80,24 @@ def cumulative(r: np.ndarray, density: np.ndarray, x: ArrayLike) -> Any:
     return np.interp(np.asarray(x), r, integrate.cumulative_trapezoid(density, r, initial=0))
 
 
-def _exact_profile(keys: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+def _exact_profile(keys: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     """From r = 0 to the wall, and finer in the middle, where a strong potential holds the book."""
     r = keys["L"] / 2 * np.union1d(np.linspace(0, 1, 2001), np.geomspace(1e-9, 0.05, 1500))
     return r, theory.profile(r, **keys)
 
 
-def exact_mass_below(point: xr.Dataset, x: ArrayLike) -> Any:
-    return 0.5 + np.sign(x) * cumulative(*_exact_profile(physics(point)), np.abs(x))
+def exact_mass_below(point: xr.Dataset, x: ArrayLike, keys: dict[str, Any] | None = None) -> Any:
+    """For two traders with the point's `physics`, or with these `keys`."""
+    return 0.5 + np.sign(x) * cumulative(*_exact_profile(keys or physics(point)), np.abs(x))
 
 
-def exact_mean_square(keys: dict[str, float]) -> float:
+def exact_depths(keys: dict[str, Any], shares: ArrayLike) -> Any:
+    """The x for which P(|r| < x) is each of these shares, for two traders with this `physics`."""
+    r, density = _exact_profile(keys)
+    return np.interp(np.asarray(shares), 2 * cumulative(r, density, r), r)
+
+
+def exact_mean_square(keys: dict[str, Any]) -> float:
     """⟨r²⟩ of two traders who have this `physics`."""
     r, density = _exact_profile(keys)
     return float(2 * np.trapezoid(r**2 * density, r))
@@ -82,7 +105,7 @@ def exact_mean_square(keys: dict[str, float]) -> float:
 
 def exact_survival(point: xr.Dataset, t: ArrayLike) -> np.ndarray:
     """P(τ > t) for two traders."""
-    if point.u == 0:
+    if is_free(point):
         return theory.interval_survival(t, spread(point), point.sigma)
     return reduced_equation(point).interval_survival(t)
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from .. import theory
 from .points import exact_mean_square, is_plain, physics, spread, spreads_of, time_scale
+from .potentials import is_free, potential_of
 from .solved import solved_masses, solved_mean_square
 
 
@@ -21,7 +22,7 @@ def predicted(column: str, point: xr.Dataset) -> float:
     if point.model != "dealer":
         return math.nan
 
-    N, free = point.N.item(), point.u.item() == 0
+    N, free = point.N.item(), is_free(point)
     if column == "price_diffusion" and free and not point.attrs.get("trend"):
         return theory.price_diffusion(spreads_of(point), point.sigma)
     if not is_plain(point):
@@ -30,7 +31,7 @@ def predicted(column: str, point: xr.Dataset) -> float:
         return float(theory.sum_rule_interval(N, L=spread(point), sigma=point.sigma))
     if column == "mean_interval" and N == 2:
         return theory.mean_interval(**physics(point))
-    if column == "centre_diffusion" and (free or N == 2 or point.exponent == 2):
+    if column == "centre_diffusion" and (N == 2 or potential_of(point).is_harmonic):
         return float(theory.centre_diffusion(N, point.sigma))
     if column == "mean_square" and N == 2:
         return exact_mean_square(physics(point))

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..theory.many_traders import FEW_BOOKS, BeyondLatticeError, ManyTraders, Solved
 from .points import is_plain, spread
+from .potentials import is_free
 
 #: A solution with a larger relative error than this is not used.
 LARGEST_ERROR = 0.02
@@ -16,7 +17,7 @@ UNKNOWN = Solved(math.nan, math.nan)
 
 def solver_for(point: xr.Dataset) -> ManyTraders | None:
     """For the paper's scheme, it has the widened spread."""
-    if point.u.item() == 0 and is_plain(point):
+    if is_free(point) and is_plain(point):
         with suppress(BeyondLatticeError):
             return ManyTraders(point.N.item(), spread(point), FEW_BOOKS)
     return None

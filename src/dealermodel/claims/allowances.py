@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ..analysis.points import label, spreads_of, time_scale
+from ..analysis.potentials import potential_of
 from ..engine.limits import leap_width
 from ..models.cautions import MOST_TRANSACTIONS_PER_STEP
+from ..potentials import PowerLaw, Tabulated
 from .verdicts import PROBABILITY_RESOLUTION, Equals, Measured, across_seeds
 
 #: With fewer transactions in a run, their count is too far from Gaussian for a t test.
@@ -20,25 +22,28 @@ FIRST_ORDER = 0.3
 
 
 def barrier(point: xr.Dataset) -> float:
-    """2U(L/2)/s². The mean interval grows as its exponential, and so magnifies small errors."""
-    exponent = point.attrs.get("exponent", 2)
-    return float(4 * point.u.item() ** 2 * (point.L / 2) ** exponent / (exponent * point.sigma**2))
+    """The range of 2U/s². The mean interval grows as its exponential, and so magnifies errors."""
+    return potential_of(point).barrier
 
 
 def allowance(point: xr.Dataset) -> float:
-    """A relative bound on the O(Δt) error, and on what is left of the start after the warm-up.
+    """A relative bound on the error of steps and leaps, and on what the warm-up leaves.
 
     It is infinite where the runs are too short, or their steps too long, to test anything.
     """
     each = spreads_of(point) / point.L if "spreads" in point.attrs else np.ones(_traders(point))
-    if (len(each) - 1) * point.attrs.get("t_end", math.inf) < SHORTEST_RUN * time_scale(point):
+    U, t_end = potential_of(point), point.attrs.get("t_end", math.inf)
+    if (len(each) - 1) * t_end < SHORTEST_RUN * time_scale(point) or t_end < 2 * U.relaxation_time:
         return math.inf
     error = 0.0
     if "dt" in point.coords:  # the narrowest spread feels the step most
         step = point["dt"].item() / time_scale(point)
-        # Below the exponent 2, the book's narrow middle feels the step more than the barrier does.
-        steepness = (1 + barrier(point)) ** max(1, 2 / point.attrs.get("exponent", 2))
+        is_tabulated = isinstance(U, Tabulated) and not U.is_zero
+        takes_euler_steps = not is_tabulated or point.scheme == "paper"
+        steepness = U.steepness if takes_euler_steps else 1 + U.barrier
         error = math.sqrt(len(each)) * steepness * step / each.min() ** 2
+        if isinstance(U, Tabulated) and is_tabulated:
+            error += U.bias(point["dt"].item())
         if error > FIRST_ORDER or step * np.sum(each**-2.0) / 2 > MOST_TRANSACTIONS_PER_STEP:
             return math.inf
     return error + from_the_start(point)
@@ -49,7 +54,7 @@ def from_the_start(point: xr.Dataset) -> float:
     if "t_end" not in point.attrs:
         return 0.0
     widest = spreads_of(point).max() / point.L if "spreads" in point.attrs else 1.0
-    scale = time_scale(point) * widest**2
+    scale = max(time_scale(point) * widest**2, potential_of(point).relaxation_time / 2)
     return float(min(1.0, scale / point.t_end) * math.exp(-2 * point.t_init / scale))
 
 
@@ -61,8 +66,8 @@ def positions(point: xr.Dataset) -> float:
     """How many positions one run samples: its markets, or each trader's, a leap apart."""
     if "markets" in point.attrs:
         return float(point.markets)
-    N, u = _traders(point), point.u.item() if "u" in point.coords else 0
-    harmonic = u if point.attrs.get("exponent", 2) == 2 else 0
+    N, U = _traders(point), potential_of(point)
+    harmonic = U.u if isinstance(U, PowerLaw) and U.is_harmonic else 0
     return max(N * point.t_end / leap_width(N, harmonic, point.L, point.sigma), 1)
 
 

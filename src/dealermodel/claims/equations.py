@@ -11,6 +11,7 @@ import xarray as xr
 from .. import theory
 from ..analysis import kinetics, points
 from ..analysis.points import label, physics, points_of, reduced_equation, time_scale
+from ..analysis.potentials import has_formula, is_free
 from .allowances import barrier, distribution
 from .verdicts import PROBABILITY_RESOLUTION, Claim, Equals, Measured
 
@@ -24,7 +25,8 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
         for text, source, tests in (*_ensemble(point), *_reduced(point), *_full(point)):
             gathered.setdefault((text, source), []).extend(tests)
     yield from (Claim(*key, tests) for key, tests in gathered.items())
-    yield from _formulas()
+    if not has_formula(runs):  # these are about the paper's potential
+        yield from _formulas()
 
 
 Found = Iterator[tuple[str, str, list[Equals]]]
@@ -98,7 +100,7 @@ def _reduced(point: xr.Dataset) -> Found:
             "paper",
             [test],
         )
-    if point.u == 0:
+    if is_free(point):
         for symmetric, text in ((False, "π²σ²/L²"), (True, "4π²σ²/L² from a symmetric start")):
             rate = theory.relaxation_rate(exact["L"], point.sigma, symmetric=symmetric)
             slowest = {

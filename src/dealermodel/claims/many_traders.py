@@ -12,28 +12,40 @@ from ..analysis import points
 from ..analysis.axes import own_seeds, sections
 from ..analysis.estimates import corrected_tail_mass
 from ..analysis.points import label, points_of, spread
+from ..analysis.potentials import free_runs, mean_virial, potential_of
 from ..paper import PAPER_N_STAR
 from . import tails
 from .allowances import allowance, diffusion, distribution, if_active, interval, relative
-from .verdicts import Claim, Equals, Exceeds, Measured, across_seeds, difference
+from .verdicts import (
+    PROBABILITY_RESOLUTION,
+    Claim,
+    Equals,
+    Exceeds,
+    Measured,
+    across_seeds,
+    difference,
+)
 
 #: The large-N formula is held to account from here on.
 LARGE_N = 50
 
 
 def claims(runs: xr.Dataset) -> Iterator[Claim]:
-    # The forces sum to zero, and Σr² has a closed balance, only for a harmonic potential.
     everywhere = list(points_of(runs))
-    harmonic = [x for x in everywhere if x.exponent == 2 or x.u.item() == 0]
     yield Claim(
         "The sum rule: transactions and the potential undo what noise adds to Σr²",
         "derived",
-        [_sum_rule(x) for x in harmonic],
+        [_sum_rule(x) for x in everywhere],
     )
-    balanced = [x for x in everywhere if x.exponent == 2 or x.u.item() == 0 or x.N == 2]
+    # The forces sum to zero only for two traders, or in a harmonic potential.
+    balanced = [x for x in everywhere if x.N == 2 or potential_of(x).is_harmonic]
     yield Claim("The centre of mass diffuses with D = σ²/(2N)", "paper", [*map(_centre, balanced)])
-    if 0 in runs.u:
-        free = runs.sel(u=0)
+    yield Claim(
+        "For large N, the profile in a potential is that of the mean field",
+        "derived",
+        [test for x in everywhere if x.N >= LARGE_N for test in _mean_field(x)],
+    )
+    if (free := free_runs(runs)) is not None:
         yield from _intervals(free)
         yield from _convergence(free)
         yield from _large_N(free)
@@ -45,14 +57,28 @@ def _centre(point: xr.Dataset) -> Equals:
 
 
 def _sum_rule(point: xr.Dataset) -> Equals:
-    N, u = point.N.item(), point.u.item()
+    N, U, doubt = point.N.item(), potential_of(point), 0.0
+    if U.is_harmonic:  # then ⟨r U′⟩ = 2 U(1) ⟨r²⟩, which needs no bins
+        virial = 2 * (U(1.0) - U(0.0)) * point.mean_square
+    else:
+        virial, doubt = mean_virial(point)
     rate = point.transactions.values / point.sampled_time.values
-    removed = point.mean_square.copy(
-        data=rate * spread(point) ** 2 / 2 + 2 * u**2 * N * point.mean_square.values
-    )
-    if u == 0:
+    removed = point.mean_square.copy(data=rate * spread(point) ** 2 / 2 + 2 * N * virial.values)
+    if U.is_zero:
         removed = if_active(point, removed)
-    return relative(point, 1.0, across_seeds(removed / (point.sigma**2 * (N - 1))))
+    added = point.sigma**2 * (N - 1)
+    return relative(point, 1.0, across_seeds(removed / added), 2 * N * doubt / added)
+
+
+def _mean_field(point: xr.Dataset) -> list[Equals]:
+    """It neglects what the tent does, and the more so the fewer traders get to the walls."""
+    N, U, keys = point.N.item(), potential_of(point), points.mean_field(point)
+    neglected = float(1 + 2 * theory.tail_growth(N, 1)) * (1 + U.barrier / 2) / N
+    if U.is_zero or not U.is_convex or neglected > PROBABILITY_RESOLUTION * 3 / 4:
+        return []
+    x = points.edges_near(point, points.exact_depths(keys, np.linspace(0.1, 0.9, 9)))
+    names, exact = [f"P(|r| > {at:.3g})" for at in x], 2 * points.exact_mass_below(point, -x, keys)
+    return distribution(point, names, exact, points.mass_beyond(point, x), neglected)
 
 
 def _intervals(free: xr.Dataset) -> Iterator[Claim]:

@@ -7,8 +7,9 @@ import xarray as xr
 
 from .. import theory
 from ..analysis import points
-from ..analysis.axes import grid_of, select_each
+from ..analysis.axes import grid_of, select_each, setting
 from ..analysis.points import points_of, spreads_of
+from ..analysis.potentials import is_free
 from ..values import spelled
 from .allowances import diffusion, distribution, if_active, interval, relative
 from .verdicts import RESOLUTION, Claim, Equals, across_seeds, difference
@@ -19,7 +20,7 @@ LARGE_N = 200
 
 def claims(runs: xr.Dataset) -> Iterator[Claim]:
     everywhere = list(points_of(runs))
-    free = [point for point in everywhere if point.u.item() == 0]
+    free = list(filter(is_free, everywhere))
     text = "The sum rule for any spreads: Σ ν_i L_i/4 = σ² (Σ 1/L_i − Σ 1/L_i² / Σ 1/L_i)"
     yield Claim(text, "derived", list(map(_sum_rule, free)))
     if not runs.attrs.get("trend"):
@@ -74,7 +75,7 @@ def compare_trends(runs: xr.Dataset) -> Claim:
     for curve in select_each(runs, keep=["trend"]) if runs.sizes.get("trend", 0) > 1 else ():
         weakest, *stronger = sorted(points_of(curve), key=lambda point: abs(point.trend))
         for point in stronger:
-            place = {key: np.asarray(getattr(point, key)).item() for key in [*others, "trend"]}
+            place = {key: setting(point, key).item() for key in [*others, "trend"]}
             for name, measure in (
                 ("⟨τ⟩", interval),
                 ("⟨r²⟩", lambda x: across_seeds(x.mean_square)),

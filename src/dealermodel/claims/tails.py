@@ -10,6 +10,7 @@ import xarray as xr
 from .. import theory
 from ..analysis import points
 from ..analysis.points import label, points_of, spread
+from ..analysis.potentials import free_runs
 from ..analysis.solved import solved_masses, solved_mean_square
 from ..analysis.tails import Peak, find_peaks, tail_masses
 from ..paper import N_STAR_CLAIM, PAPER_LENGTH, PAPER_N_STAR
@@ -33,10 +34,12 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
     everywhere = list(points_of(runs))
     tests = [test for point in everywhere for test in _support(point)]
     yield Claim("No trader is further than (1 − 1/N) L from the centre of mass", "derived", tests)
-    if 0 not in runs.u:
-        return
-    free = [point for point in everywhere if point.u.item() == 0]
-    masses = tail_masses(runs.sel(u=0))
+    if (free := free_runs(runs)) is not None:
+        yield from _without_potential(free)
+
+
+def _without_potential(runs: xr.Dataset) -> Iterator[Claim]:
+    free, masses = list(points_of(runs)), tail_masses(runs)
     solved = {point.N.item(): solved_masses(point, masses.depth.values) for point in free}
     yield Claim(
         "The many-trader master equation gives the mass of the tail",
@@ -72,7 +75,7 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
     yield Claim(text, "derived", tests_of_peaks)
     if "mean_square" in runs:
         squares = {point.N.item(): solved_mean_square(point) for point in free}
-        peak = _solved_peak("⟨r²⟩", squares, runs.mean_square.sel(u=0), bias)
+        peak = _solved_peak("⟨r²⟩", squares, runs.mean_square, bias)
         yield Claim(
             "⟨r²⟩ is largest at the N that the master equation gives", "derived", list(peak)
         )
@@ -161,8 +164,8 @@ def _solved_peak(
 
 def compare_studies(parts: Sequence[Part]) -> Iterator[tuple[str, str, Claim]]:
     """The claims that hold ordinary runs against others."""
-    free = [(name, place, x.sel(u=0)) for name, place, x in parts if "N" in x.dims and 0 in x.u]
-    free = [part for part in free if points.is_plain(part[2])]
+    plain = [part for part in parts if "N" in part[2].dims and points.is_plain(part[2])]
+    free = [(name, place, x) for name, place, runs in plain if (x := free_runs(runs)) is not None]
     ordinary = [part for part in free if part[2].model == "dealer"]
     # Of each study's continuous runs, those with the shortest step stand for the limit.
     longest_first = sorted(ordinary, key=lambda x: -x[2]["dt"].max() / points.time_scale(x[2]))

@@ -9,7 +9,8 @@ import xarray as xr
 from .. import theory
 from ..analysis import points
 from ..analysis.points import label, physics, spread
-from ..paper import HARMONIC_CLAIM
+from ..analysis.potentials import is_free, potential_of
+from ..paper import GENERAL_CLAIM, HARMONIC_CLAIM
 from .allowances import allowance, barrier, distribution, if_active, interval, relative
 from .verdicts import Claim, Equals, Exceeds, Test, across_seeds
 
@@ -18,10 +19,10 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
     if 2 not in runs.N:
         return
     everywhere = list(points.points_of(runs.sel(N=2)))
-    for point in everywhere:
-        if point.u == 0:
-            yield from _free(point)
-    yield from _in_potential([point for point in everywhere if point.u > 0], runs.exponent)
+    for point in filter(is_free, everywhere):
+        yield from _free(point)
+    if held := [point for point in everywhere if not is_free(point)]:
+        yield from _in_potential(held, runs.attrs.get("exponent"))
 
 
 def _free(point: xr.Dataset) -> Iterator[Claim]:
@@ -51,8 +52,9 @@ def _free(point: xr.Dataset) -> Iterator[Claim]:
     yield Claim("Two traders' price changes have the density sech(πΔp/L)/L", "derived", tests)
 
 
-def _in_potential(held: list[xr.Dataset], exponent: float) -> Iterator[Claim]:
-    general = f"In a potential, the profile is the general solution (p = {exponent:g})"
+def _in_potential(held: list[xr.Dataset], exponent: float | None) -> Iterator[Claim]:
+    """With no `exponent`, the potential is the user's own."""
+    general = GENERAL_CLAIM + (f" (p = {exponent:g})" if exponent else "")
     tests: list[Test] = [test for point in held for test in _profile(point)]
     yield Claim(HARMONIC_CLAIM if exponent == 2 else general, "paper", tests)
 
@@ -60,10 +62,11 @@ def _in_potential(held: list[xr.Dataset], exponent: float) -> Iterator[Claim]:
         yield Claim(
             "The harmonic potential thins the book near ±L/2", "paper", list(map(_thinned, held))
         )
-    free = [theory.mean_interval(0, spread(x), x.sigma) for x in held]
+    confined = [x for x in held if potential_of(x).is_confining]
+    free = [theory.mean_interval(0, spread(x), x.sigma) for x in confined]
     tests = [
         Exceeds(label(x), tau, interval(x), tau * allowance(x))
-        for x, tau in zip(held, free, strict=True)
+        for x, tau in zip(confined, free, strict=True)
     ]
     yield Claim("A potential makes transactions rarer", "paper", tests)
 
@@ -87,9 +90,10 @@ def _window(point: xr.Dataset) -> float:
 
 
 def _positions(point: xr.Dataset, low: float) -> np.ndarray:
-    """Bin edges across the exact profile, from `low` times its half-width, however narrow it is."""
-    half_width = point.L / 2 / (1 + barrier(point) / 4) ** (1 / point.exponent)
-    return points.edges_near(point, half_width * np.linspace(low, 0.8, 8))
+    """Bin edges that divide the exact profile as the tent is divided from `low` L/2 to 0.8 L/2."""
+    x = np.linspace(low, 0.8, 8)
+    depths = points.exact_depths(physics(point), 1 - (1 - abs(x)) ** 2)
+    return points.edges_near(point, np.sign(x) * depths)
 
 
 def _profile(point: xr.Dataset) -> list[Equals]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import values
 from ..errors import ConfigError
-from ..models import KEYS, MODELS, Parameters
+from ..models import KEYS, MODELS, Parameters, formula_keys
 from ..models.keys import Key, read_seed
 
 MOST_RUNS = 2_000_000
@@ -16,6 +16,7 @@ MOST_POINTS = 100_000
 MOST_CELLS = 2_000_000_000  # runs times bins in one study, which is 16 GB of profiles
 DEFAULT_SEEDS = 8
 DEFAULT_MAX_SEEDS = 1000
+_NOT_BY_DEFAULT = "move it out of the defaults, or give this study `potential: power`"
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,11 @@ class Study:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What all the points share."""
-        return self.points[0].settings(without=self.grid)
+        """What all the points share. `constants` also lists the values of those that vary."""
+        shared = self.points[0].settings(without=self.grid)
+        for name in shared.get("constants", {}).keys() & self.grid.keys():
+            shared["constants"][name] = list(self.grid[name])
+        return shared
 
     @property
     def sampling(self) -> dict[str, Any]:
@@ -46,7 +50,8 @@ class Study:
     @property
     def keys(self) -> dict[str, Any]:
         """Plain data that `read_study` turns back into this study."""
-        return {"model": self.model, "note": self.note} | self.settings | self.grid | self.sampling
+        axes = {key: ticks for key, ticks in self.grid.items() if key in KEYS}
+        return {"model": self.model, "note": self.note} | self.settings | axes | self.sampling
 
     def first_seeds(self, count: int) -> tuple[int, ...]:
         """The seeds of the config, continued from the largest if more are needed."""
@@ -100,6 +105,9 @@ _OWN_READERS: dict[str, values.Reader] = {
 STUDY_READERS = _OWN_READERS | {
     name: _one_or_several(key) if key.sweeps else key.read for name, key in KEYS.items()
 }
+STUDY_READERS["constants"] = formula_keys.by_name(
+    _one_or_several(Key(formula_keys.read_constant, "A constant"))
+)
 
 
 def read_keys(typed: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -118,14 +126,19 @@ def read_study(
     own = read_keys(typed, prefix)
     keys = {**(defaults or {}), **own}
     model = MODELS[keys.get("model", "dealer")]
-    for key in sorted(set(own) - set(model.model_fields) - set(_OWN_READERS)):
+    # Other defaults pass over a model that lacks them, but it must not run in the wrong potential.
+    asked = set(own) - {"potential"} | ({"potential"} if _formulas(keys) else set())
+    for key in sorted(asked - set(model.model_fields) - set(_OWN_READERS), reverse=True):
         users = " or ".join(m.model for m in MODELS.values() if key in m.model_fields)
         raise ConfigError(
             f"{prefix}{key}: the {model.model} model does not take it; "
-            f"remove it, or set model: {users}"
+            + (f"remove it, or set model: {users}" if key in own else _NOT_BY_DEFAULT)
         )
     given = {key: keys[key] for key in model.declared() if key in keys}
-    varied = {key: x for key, x in given.items() if isinstance(x, Axis)}
+    with values.as_config_error(prefix):
+        constants = _constants(keys, defaults or {}, own, model)
+    given |= {"constants": constants} if "constants" in given else {}
+    varied = {key: x for key, x in (given | constants).items() if isinstance(x, Axis)}
     seeds = keys.get("seeds", tuple(range(DEFAULT_SEEDS)))
     size = math.prod(map(len, varied.values()))
     _check_size(prefix, size, len(seeds), runs_left)
@@ -135,8 +148,8 @@ def read_study(
             f"{prefix}spreads: a list of numbers cannot be on an axis; give it a study"
         )
     points = _points(model, given, varied, prefix)
-    if any("auto" in ticks for key, ticks in varied.items() if key != "engine"):
-        varied = {key: _without_auto(key, ticks, points, prefix) for key, ticks in varied.items()}
+    if autos := [key for key, ticks in varied.items() if "auto" in ticks and key != "engine"]:
+        varied |= {key: _without_auto(key, varied[key], points, prefix) for key in autos}
         points = _points(model, given, varied, prefix)
     grid = {axis: (getattr(points[0], axis),) for axis in model.axes}
     grid |= {key: tuple(ticks) for key, ticks in varied.items()}
@@ -162,6 +175,30 @@ def read_study(
     return Study(name, keys.get("note", ""), grid, seeds, points, precision, most)
 
 
+def _formulas(keys: Mapping[str, Any]) -> list[str]:
+    typed = keys.get("potential", formula_keys.POWER)
+    return [x for x in (typed if isinstance(typed, Axis) else [typed]) if x != formula_keys.POWER]
+
+
+def _constants(
+    keys: Mapping[str, Any],
+    defaults: Mapping[str, Any],
+    own: Mapping[str, Any],
+    model: type[Parameters],
+) -> dict[str, Any]:
+    """A study's own, and those of the defaults that its formulas use."""
+    formulas, ours = _formulas(keys), dict(own.get("constants", ()))
+    if isinstance(axis := keys.get("potential"), Axis) and len(formulas) < len(axis):
+        raise ValueError("potential: power cannot be on an axis; write it as a formula, or 0")
+    shared = dict(defaults.get("constants", ()))
+    formula_keys.refuse_taken(shared | ours, model)
+    for formula in formulas:  # a misspelt name is a better clue than the constant that it misses
+        formula_keys.refuse_unknown(formula, shared | ours)
+    formula_keys.refuse_unused(ours, formulas)
+    used = formula_keys.names_in(formulas)
+    return {name: x for name, x in sorted((shared | ours).items()) if name in used}
+
+
 def _check_size(prefix: str, points: int, seeds: int, runs_left: int, key: str = "seeds") -> None:
     if points > MOST_POINTS or points * seeds > runs_left:
         raise ConfigError(
@@ -177,12 +214,19 @@ def _points(
     for cell in product(*varied.values()):
         place = dict(zip(varied, cell, strict=True))
         try:
-            points.append(model.from_canonical(given | place, prefix))
+            points.append(model.from_canonical(_at(given, place), prefix))
         except ConfigError as error:
             if not place or set(model.axes) - {"u", *given}:  # a missing key is no point's fault
                 raise
             raise ConfigError(f"{error} (at the point {values.spelled(place)})") from None
     return tuple(points)
+
+
+def _at(given: dict[str, Any], place: dict[str, Any]) -> dict[str, Any]:
+    keys = {key: place.get(key, x) for key, x in given.items()}
+    if "constants" in keys:
+        keys["constants"] = [(name, place.get(name, x)) for name, x in keys["constants"].items()]
+    return keys
 
 
 def _without_auto(key: str, ticks: Axis, points: Sequence[Parameters], prefix: str) -> Axis:

@@ -104,6 +104,9 @@ def parse_config(tree: dict[str, Any]) -> Config:
             name, own, defaults, f"studies.{name}.", MOST_RUNS - runs
         )
         runs += len(study.points) * (study.max_seeds if study.precision else len(study.seeds))
+    used = {name for study in studies.values() for name in study.settings.get("constants", ())}
+    for name in sorted(dict(defaults.get("constants", ())).keys() - used):
+        raise ConfigError(f"defaults.constants.{name}: no study's potential uses it; remove it")
     timeout = tree.get("worker_timeout", WORKER_TIMEOUT)
     return Config(
         studies,

@@ -39,6 +39,11 @@ def is_edited(name: str) -> bool:
     return name in RELEASED and RELEASED[name].source != source_hash(name)
 
 
+def state_hash(name: str) -> str:
+    """Versions of an engine that have the same one can read each other's checkpoints."""
+    return (name in RELEASED and not is_edited(name) and RELEASED[name].state) or source_hash(name)
+
+
 def fingerprints(name: str, arguments: Arguments | None) -> list[tuple[str, Correction | None]]:
     """The fingerprints of a run: those that corrections have retired, and then the present one."""
     if name in RELEASED and not is_edited(name):

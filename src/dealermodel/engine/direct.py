@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import Checkpoint, slices
+from .force import Force, add_drift, new_force
 from .jit import Floats, Integers, inline, kernel
 from .market import (
     Market,
@@ -31,7 +32,12 @@ def _force(r: float, exponent: float) -> float:
 
 @inline
 def take_step(
-    step: Step, stream: Stream, r: Floats, z: Floats, market: Market | None = None
+    step: Step,
+    stream: Stream,
+    r: Floats,
+    z: Floats,
+    market: Market | None = None,
+    force: Force | None = None,
 ) -> tuple[bool, float, float]:
     """Move every trader and let the extreme pair transact; `z` is scratch space.
 
@@ -44,6 +50,7 @@ def take_step(
     else:
         for i in range(len(r)):
             z[i] = r[i] - step.pull * _force(r[i], step.exponent) + step.kick * noise[i]
+    add_drift(force, r, z, 1)
 
     top, bottom = extreme_pair(r, z, len(r), step.continuous, market)
     wide_top, wide_bottom = excess(market, 0, top), excess(market, 0, bottom)
@@ -69,9 +76,10 @@ def advance(
     first: int,
     last: int,
     market: Market | None = None,
+    force: Force | None = None,
 ) -> None:
     for k in range(first + 1, last + 1):
-        traded, price, shift = take_step(step, stream, r, z, market)
+        traded, price, shift = take_step(step, stream, r, z, market, force)
         if traded:
             trade(tally, market, k, price)
         move_centre(tally, market, k, shift, step.free_kick / step.kick, r)
@@ -94,15 +102,17 @@ def run(
     bins: int,
     keep_trades: int,
     market: Mapping[str, Any] | None = None,
+    potential: Mapping[str, Any] | None = None,
     **dynamics: Any,
 ) -> dict[str, Any]:
     step, stream = new_step(L, sigma, dt=dt, **dynamics), new_stream(seed, N)
     tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades)
     r, z, traders = np.zeros(N), np.zeros(N), new_market(N, L, bins, 1, market)
+    force = new_force(N, dt, dynamics["scheme"], potential)
     for first, last in slices(
         warm_up, steps, 1 + 2**21 // N, checkpoint, (stream, tally, r, traders)
     ):
-        advance(step, stream, tally, r, z, first, last, traders)
+        advance(step, stream, tally, r, z, first, last, traders, force)
     return results(tally, N, steps) | market_results(traders, tally, steps)
 
 
@@ -113,6 +123,7 @@ def trace(
     N: int,
     keep_trades: int,
     market: Mapping[str, Any] | None = None,
+    potential: Mapping[str, Any] | None = None,
     **dynamics: Any,
 ) -> dict[str, Any]:
     """Every midprice after each of the step counts `stops`, from a book with all of them at 0."""
@@ -120,7 +131,8 @@ def trace(
     tally = new_tally(N, step.L, dynamics["sigma"], dynamics["dt"], 0, 1, keep_trades)
     r, z, midprice = np.zeros(N), np.zeros(N), np.empty((len(stops), N))
     traders = new_market(N, step.L, 1, 1, market)
+    force = new_force(N, dynamics["dt"], dynamics["scheme"], potential)
     for row, (first, last) in enumerate(zip([0, *stops], stops, strict=False)):
-        advance(step, stream, tally, r, z, int(first), int(last), traders)
+        advance(step, stream, tally, r, z, int(first), int(last), traders, force)
         midprice[row] = tally.sums.centre + r
     return {"midprice": midprice, **results(tally, N, int(stops[-1]))}

@@ -6,11 +6,13 @@ filled in, by bisection, for the traders concerned. docs/engine.md gives the arg
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from . import Checkpoint, slices
+from .force import Force, change_of_pull, new_force
 from .jit import Floats, inline, kernel
 from .limits import leap_width, market_leap_width
 from .market import (
@@ -19,6 +21,7 @@ from .market import (
     margin,
     market_results,
     move_centre,
+    moved_in_leap,
     new_market,
     note_pair,
     record_quotes,
@@ -29,7 +32,7 @@ from .pair import Frame, bridge, continuous_trade, paper_trade
 from .rules import Step, extreme_pair, new_step, recentre, requote
 from .spreads import relative_spreads
 from .tally import Tally, bin_waiting, new_tally, record_book, results
-from .tree import Tree, bisect, displace, keep_active, new_tree, plant, trader_at
+from .tree import Tree, bisect, displace, keep_active, new_tree, plant, tilt, trader_at
 
 #: The frame is tabulated for every step of a leap, so a tiny Δt must not make a leap endless.
 MOST_STEPS = 2**20
@@ -101,8 +104,24 @@ def _single_pair(
 
 
 @inline
+def _redirect(
+    tree: Tree, force: Force, row: int, place: int, step: int, price: float, moved: float
+) -> None:
+    """From `step` on, a trader who has requoted at `price` feels the pull of that place."""
+    trader, steps, centre = trader_at(tree, row, place), tree.last[0], force.leap.centre
+    now, end = price - moved - centre * step / steps, tree.end[0, trader] - moved - centre
+    tilt(tree, row, place, step, -change_of_pull(force, trader, now, end, steps - step))
+
+
+@inline
 def transact(
-    tree: Tree, frame: Frame, stream: Stream, tally: Tally, now: int, market: Market | None = None
+    tree: Tree,
+    frame: Frame,
+    stream: Stream,
+    tally: Tally,
+    now: int,
+    market: Market | None = None,
+    force: Force | None = None,
 ) -> None:
     """Find and carry out every transaction of the leap that starts at step `now`, in order."""
     row = 1
@@ -129,6 +148,11 @@ def transact(
                     market, trader_at(tree, row, top), trader_at(tree, row, bottom), lean, shrink
                 )
                 trade(tally, market, now + step, (price - lean) * frame.wall[0] / frame.wall[step])
+                if force is not None:
+                    for place in (top, bottom):
+                        _redirect(
+                            tree, force, row, place, step, price - lean, moved_in_leap(market)
+                        )
         row -= 1
 
 
@@ -144,6 +168,7 @@ def advance(
     first: int,
     last: int,
     market: Market | None = None,
+    force: Force | None = None,
 ) -> None:
     """Leap `steps` at a time."""
     spread = math.sqrt(frame.clock[steps])
@@ -151,8 +176,8 @@ def advance(
     # The potential does not act on the centre of mass, so its move gets the free variance.
     to_centre = free_kick * math.sqrt(steps) / spread
     for now in range(first, last, steps):
-        plant(tree, stream, r, steps, spread, market)
-        transact(tree, frame, stream, tally, now, market)
+        plant(tree, stream, r, steps, spread, market, force)
+        transact(tree, frame, stream, tally, now, market, force)
         shift = to_centre * recentre(tree.end[0], r, shrink)
         move_centre(tally, market, now + steps, shift, to_centre, r)
         if now >= 0:
@@ -175,19 +200,24 @@ def run(
     bins: int,
     keep_trades: int,
     market: Mapping[str, Any] | None = None,
+    potential: Mapping[str, Any] | None = None,
+    longest_leap: int = MOST_STEPS,
     **dynamics: Any,
 ) -> dict[str, Any]:
-    step, leap = new_step(L, sigma, u, dt=dt, **dynamics), leap_steps(N, u, L, sigma, dt)
+    step = new_step(L, sigma, u, dt=dt, **dynamics)
+    leap = min(leap_steps(N, u, L, sigma, dt), longest_leap)
     if market:
         narrowest = L * relative_spreads(market["spreads"], N).min()
         leap = max(1, min(leap, int(market_leap_width(N, narrowest, sigma) / dt)))
+    force = new_force(N, dt, dynamics["scheme"], potential)
     tree, frame, stream = new_tree(N, leap), new_frame(step, leap), new_stream(seed, N)
     tally, r = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades), np.zeros(N)
     traders = new_market(N, L, bins, len(tree.size), market)
+    go = partial(advance, tree, frame, stream, tally, r, step.free_kick)
     length = leap * (1 + 2**20 // N)
     for first, last in slices(warm_up, steps, length, checkpoint, (stream, tally, r, traders)):
         rest = (last - first) % leap
-        advance(tree, frame, stream, tally, r, step.free_kick, leap, first, last - rest, traders)
+        go(leap, first, last - rest, traders, force)
         if rest:
-            advance(tree, frame, stream, tally, r, step.free_kick, rest, last - rest, last, traders)
+            go(rest, last - rest, last, traders, force)
     return results(tally, N, steps) | market_results(traders, tally, steps)

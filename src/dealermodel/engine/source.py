@@ -68,7 +68,7 @@ def _hash(content: object) -> str:
 def _definitions(source: bytes) -> dict[str, list[ast.stmt]]:
     """A module's statements, by the name that each defines."""
     definitions: dict[str, list[ast.stmt]] = defaultdict(list)
-    for statement in filter(_is_executed, _parse(source).body):
+    for statement in filter(_is_executed, parse(source).body):
         if isinstance(statement, ast.Import | ast.ImportFrom):
             for alias in statement.names:
                 name = alias.asname or alias.name.split(".")[0]
@@ -80,7 +80,7 @@ def _definitions(source: bytes) -> dict[str, list[ast.stmt]]:
     return dict(definitions)
 
 
-def _parse(source: bytes) -> ast.Module:
+def parse(source: bytes | str) -> ast.Module:
     """Before Python 3.11.8, the parser fails if a garbage collection lets another thread parse."""
     with _PARSING:
         was_enabled = gc.isenabled()

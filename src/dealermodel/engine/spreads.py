@@ -20,3 +20,8 @@ def relative_spreads(spreads: str | Sequence[float], N: int) -> np.ndarray:
 
     # Rounded, so that a run does not depend on the last bits that a version of SciPy gives.
     return np.round(special.gammaincinv(4, (np.arange(N) + 0.5) / N) / 4, 9)
+
+
+def edge(spreads: np.ndarray) -> float:
+    """The largest |r|: that of the widest trader, a mean spread above each of the others."""
+    return float(np.sum(spreads.max() + spreads) / 2 - spreads.max()) / len(spreads)

@@ -1,24 +1,27 @@
 """An ensemble of two-trader markets that all start alike, watched as it relaxes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from . import Checkpoint, track
 from .direct import take_step
+from .force import Force, new_force
 from .jit import Floats, kernel, record
 from .normals import Stream, new_stream
 from .rules import Step, new_step
 
 
 @kernel
-def advance(step: Step, stream: Stream, books: Floats, z: Floats, steps: int) -> int:
+def advance(
+    step: Step, stream: Stream, books: Floats, z: Floats, steps: int, force: Force | None = None
+) -> int:
     """Move every market on, and return the number of transactions."""
     trades = 0
     for market in range(len(books)):
         for _ in range(steps):
-            trades += take_step(step, stream, books[market], z)[0]
+            trades += take_step(step, stream, books[market], z, None, force)[0]
     return trades
 
 
@@ -30,9 +33,11 @@ def run(
     start: float,
     stops: Sequence[int],
     bins: int,
+    potential: Mapping[str, Any] | None = None,
     **dynamics: Any,
 ) -> dict[str, Any]:
     step, stream = new_step(**dynamics), new_stream(seed, 2)
+    force = new_force(2, dynamics["dt"], dynamics["scheme"], potential)
     books, z = np.tile([start, -start], (markets, 1)), np.zeros(2)
     edges = np.r_[-np.inf, np.linspace(-1.5 * step.L, 1.5 * step.L, bins + 1), np.inf]
     mass, trades = np.zeros((len(stops), bins + 2)), np.zeros(len(stops))
@@ -41,7 +46,7 @@ def run(
     while done.looks < len(stops):
         checkpoint()
         steps = int(min(stops[done.looks] - done.steps, 1 + 2**20 // markets))
-        done.trades += advance(step, stream, books, z, steps)
+        done.trades += advance(step, stream, books, z, steps, force)
         done.steps += steps
         if done.steps == stops[done.looks]:
             mass[done.looks] = np.histogram(books[:, 0], edges)[0] / markets

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from .force import Force, add_drift
 from .jit import Floats, Integers, greater, inline, lesser
 from .market import Market, carry, excess, margin
 from .normals import Stream, draw
@@ -37,7 +38,13 @@ def new_tree(N: int, leap: int) -> Tree:
 
 @inline
 def plant(
-    tree: Tree, stream: Stream, r: Floats, steps: int, spread: float, market: Market | None = None
+    tree: Tree,
+    stream: Stream,
+    r: Floats,
+    steps: int,
+    spread: float,
+    market: Market | None = None,
+    force: Force | None = None,
 ) -> None:
     """Draw where everyone would be after `steps` steps if nobody transacted."""
     noise = draw(stream, len(r))
@@ -47,6 +54,11 @@ def plant(
         tree.parent[1, i] = i
         carry(market, 0, i, 1, i)
     tree.first[1], tree.last[1], tree.size[1] = 0, steps, len(r)
+    if force is not None:
+        add_drift(force, r, tree.end[0], steps)
+        tree.last[0] = steps
+        for i in range(len(r)):
+            tree.end[1, i] = tree.end[0, i]
 
 
 @inline
@@ -135,6 +147,15 @@ def displace(tree: Tree, row: int, place: int, jump: float) -> None:
         place = tree.parent[below + 1, place]
         tree.start[below, place] += jump
         tree.end[below, place] += jump
+
+
+@inline
+def tilt(tree: Tree, row: int, place: int, step: int, slope: float) -> None:
+    """Like `displace`, for a move of `slope` in each step after `step`."""
+    for below in range(row - 1, -1, -1):
+        place = tree.parent[below + 1, place]
+        tree.start[below, place] += slope * (tree.first[below] - step)
+        tree.end[below, place] += slope * (tree.last[below] - step)
 
 
 @inline

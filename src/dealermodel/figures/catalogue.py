@@ -5,11 +5,13 @@ from itertools import combinations, islice
 from typing import Any, NamedTuple
 
 from ..models import Parameters
+from ..provenance import Entries
 
 Grid = Mapping[str, Sequence[Any]]
 
 #: A figure that is drawn for each u, or each N, is drawn for at most this many of them.
 MOST_VARIANTS = 4
+MOST_POTENTIALS = 6
 #: Two numeric keys get a heat map if each has at least this many values.
 HEAT_MAP_VALUES = 5
 MOST_HEAT_MAPS = 3
@@ -47,8 +49,11 @@ def _dealer(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
     """The paper's figures, if the study's first point has its traders, and the market's."""
     spreads = grid.get("spreads", [settings.get("spreads", "equal")])
     trends = grid.get("trend", [settings.get("trend", 0)])
+    if shapes := _shapes(grid, settings):
+        for suffix, at_N in _variants(grid, "N"):
+            yield Entry(f"potential{suffix}", "potentials:against_u", shapes | at_N)
     if spreads[0] == "equal" and not trends[0]:
-        yield from _paper(grid)
+        yield from _own_potential(grid, shapes) if shapes else _paper(grid)
     if spreads[-1] != "equal" or any(trends):
         where = {"u": grid["u"][0]} | ({"spreads": spreads[-1]} if "spreads" in grid else {})
         recorded = trends[0] if spreads[-1] != "equal" else next(filter(None, trends))
@@ -56,6 +61,21 @@ def _dealer(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
         each_trend = {"trend": a_few(trends, 5)} if "trend" in grid else {}
         yield Entry("order_book", "unequal:order_book", where | one_trend)
         yield Entry("trend", "unequal:trend", where | each_trend | {"N": grid["N"][-1]})
+
+
+def _shapes(grid: Grid, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A few values of the keys that shape a user's own potential; nothing if there is none."""
+    if "potential" not in settings:
+        return {}
+    keys = ["potential", *sorted(Entries.of(settings.get("constants", {}))), "u"]
+    return _curves({key: grid[key] for key in keys if key in grid}, "", MOST_POTENTIALS)
+
+
+def _own_potential(grid: Grid, shapes: dict[str, Any]) -> Iterator[Entry]:
+    if len(grid["N"]) > 1:
+        yield from _far_tail(grid, {})
+    yield Entry("intervals", "intervals:intervals", shapes)
+    yield Entry("market", "market:book_and_path", {"N": grid["N"][0], "u": grid["u"][-1]})
 
 
 def _paper(grid: Grid) -> Iterator[Entry]:
@@ -67,9 +87,9 @@ def _paper(grid: Grid) -> Iterator[Entry]:
                 yield Entry(f"turnover{suffix}", "tails:turnover", at_u)
     if len(u) > 1:
         for suffix, at_N in _variants(grid, "N"):
-            yield Entry(f"potential{suffix}", "profiles:against_u", at_N)
+            yield Entry(f"potential{suffix}", "potentials:against_u", at_N)
     elif 2 in N and u[0] > 0:
-        yield Entry("potential", "profiles:against_u", {"N": 2})
+        yield Entry("potential", "potentials:against_u", {"N": 2})
     if 0 in u and N[-1] >= 100:
         yield Entry("large_N", "tails:large_N", {"u": 0})
     yield Entry("intervals", "intervals:intervals", {})
@@ -124,9 +144,9 @@ def _along_axes(grid: Grid) -> Iterator[Entry]:
         yield Entry(f"map-{'-'.join(pair)}", "sweeps:heat_map", others, pair)
 
 
-def _curves(grid: Grid, along: str) -> dict[str, Any]:
-    """Select from the other keys so that at most `MOST_VARIANTS` combinations are left."""
-    selection, room = {}, MOST_VARIANTS
+def _curves(grid: Grid, along: str, room: int = MOST_VARIANTS) -> dict[str, Any]:
+    """Select from the other keys so that at most `room` combinations are left."""
+    selection = {}
     for key, ticks in grid.items():
         if key != along:
             shown = a_few(ticks, room)

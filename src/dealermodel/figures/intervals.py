@@ -1,4 +1,4 @@
-"""Transaction intervals: their distribution, and their mean against N and u."""
+"""Transaction intervals: their distribution, and their mean against N and the potential."""
 
 import numpy as np
 import xarray as xr
@@ -7,46 +7,56 @@ from matplotlib.figure import Figure
 
 from .. import theory
 from ..analysis import points
-from ..analysis.axes import own_seeds
+from ..analysis.axes import grid_of
 from ..analysis.estimates import mean_interval
+from ..analysis.potentials import has_formula, is_free
 from . import style
 from .style import TAU_LABEL
 
 #: Adjacent bins of the stored histogram that are shown as one.
 MERGED = 2
+#: The mean field is for large N, and its interval is drawn from here on.
+MEAN_FIELD_FROM = 20
 
 
 def intervals(runs: xr.Dataset) -> Figure:
-    varied = [axis for axis in ("N", "u") if runs.sizes[axis] > 1]
+    numeric = [key for key, x in grid_of(runs).items() if len(x) > 1 and key != "potential"]
+    varied = numeric[:2]
     figure, axes = style.panels(runs, 1, 1 + len(varied), height=3.1)
     _distribution(axes[0], runs)
     for ax, axis in zip(axes[1:], varied, strict=True):
         means = mean_interval(runs)[0]
         if means.max() > 20 * means.min():
             ax.set_yscale("log")
-        (_against_N if axis == "N" else _against_u)(ax, runs)
+        for (curve, name), look in style.styled(style.named_points(runs, [axis], 4)):
+            style.dots(ax, curve[axis], *mean_interval(curve), label=name, markersize=4, **look)
+            (_against_N if axis == "N" else _against_strength)(ax, curve, axis, look["color"])
+        ax.set(xlabel=style.labelled(style.key_symbol(axis), style.key_units(runs, axis)))
         ax.set_ylabel(TAU_LABEL)
+        if axis == "N":
+            style.count_axis(ax, runs.N)
+        style.legend(ax, 0.3, loc="upper right" if axis == "N" else "upper left")
     for ax in axes:
         if not runs.transactions.sum():
             style.say(ax, "No transaction in the sampled time")
     if varied:
-        style.name_panels(axes, "Distribution", *(f"Mean against ${axis}$" for axis in varied))
+        style.name_panels(
+            axes, "Distribution", *(f"Mean against {style.key_symbol(x)}" for x in varied)
+        )
     return figure
 
 
 def _distribution(ax: Axes, runs: xr.Dataset) -> None:
-    cells = np.argwhere((runs.transactions != 0).all("seed").transpose("N", "u").values)
-    active = [own_seeds(runs.isel(N=N, u=u)) for N, u in style.a_few(cells, 4)]
-    for point, look in style.styled(active, 4):
+    is_active = (runs.transactions != 0).all("seed")
+    cells = style.a_few(np.argwhere(is_active.values), 4)
+    active = [style.named_point(runs, dict(zip(is_active.dims, x, strict=True))) for x in cells]
+    for (point, name), look in style.styled(active, 4):
         tau = mean_interval(point)[0].item()
         longer = points.survival(point)[:, 1::MERGED]
         longer = longer.sel(interval_lower=slice(max(tau / 50, 20 * point["dt"].item()), 10 * tau))
         if (t := longer.interval_lower.values).size < 2:
             continue
         per_decade = -longer.diff("interval_lower") / np.diff(np.log10(t))
-        name = ", ".join(
-            f"${axis} = {point[axis].item():g}$" for axis in ("N", "u") if runs.sizes[axis] > 1
-        )
         style.samples(
             ax, np.sqrt(t[1:] * t[:-1]) / tau, per_decade, label=name or "simulation", **look
         )
@@ -54,7 +64,7 @@ def _distribution(ax: Axes, runs: xr.Dataset) -> None:
             fine = np.geomspace(t[0], t[-1], 200)
             exact = -np.gradient(points.exact_survival(point, fine), np.log10(fine))
             ax.plot(fine / tau, exact, color=look["color"], lw=0.8)
-    if ax.containers and active[0].N == 2:
+    if ax.containers and active[0][0].N == 2:
         style.key(ax, "exact, $N = 2$", lw=0.8)
     if runs.transactions.sum() and not ax.containers:
         style.say(ax, "Too few transactions or steps")
@@ -64,35 +74,47 @@ def _distribution(ax: Axes, runs: xr.Dataset) -> None:
         xlabel=r"$\tau/\langle\tau\rangle$",
         ylabel="probability per decade",
     )
-    style.legend(ax, 0.3, loc="upper left")
+    style.legend(ax, 0.45, loc="upper left")
 
 
-def _against_N(ax: Axes, runs: xr.Dataset) -> None:
-    for u, look in style.styled(runs.u.values, 4):
-        at_u = runs.sel(u=u)
-        style.dots(ax, runs.N, *mean_interval(at_u), label=f"$u = {u:g}$", markersize=4, **look)
-        if u == 0:
-            N = np.geomspace(runs.N[0].item(), runs.N[-1].item(), 100)
-            known = at_u.sel(N=style.a_few(runs.N.values, 25))
-            L = np.interp(N, known.N, [points.spread(x) for x in points.points_of(known)])
-            law = L**2 * theory.sum_rule_interval(N, L=1, sigma=runs.sigma)
-            ax.plot(N, law, color=look["color"], lw=0.8, label=r"$L^2/(2\sigma^2(N - 1))$")
-    style.count_axis(ax, runs.N)
-    style.legend(ax, 0.15, loc="upper right")
+def _against_N(ax: Axes, curve: xr.Dataset, axis: str, colour: str) -> None:
+    known = list(points.points_of(curve.sel(N=style.a_few(curve.N.values, 25))))
+    N = np.geomspace(curve.N[0].item(), curve.N[-1].item(), 100)
+    if is_free(curve):
+        L = np.interp(N, [x.N for x in known], [points.spread(x) for x in known])
+        law = L**2 * theory.sum_rule_interval(N, L=1, sigma=curve.sigma)
+        ax.plot(N, law, color=colour, lw=0.8, label=r"$L^2/(2\sigma^2(N - 1))$")
+    elif many := [x for x in known if x.N >= MEAN_FIELD_FROM]:
+        # Each transaction takes two of the traders to a wall.
+        law = np.array([2 / x.N * theory.mean_interval(**points.mean_field(x)) for x in many])
+        _if_in_sight(ax, curve, [x.N.item() for x in many], law, "mean field", colour, "D")
 
 
-def _against_u(ax: Axes, runs: xr.Dataset) -> None:
-    for N, look in style.styled(runs.N.values, 4):
-        at_N = runs.sel(N=N)
-        style.dots(ax, runs.u, *mean_interval(at_N), label=f"$N = {N}$", markersize=4, **look)
-        if N == 2:
-            u = np.linspace(runs.u[0].item(), runs.u[-1].item(), 25)
-            exact = np.array(
-                [theory.mean_interval(**points.physics(at_N.isel(u=0)) | {"u": x}) for x in u]
-            )
-            visible = exact < 1e3 * runs.t_end * runs.sizes["seed"]
-            ax.plot(u[visible], exact[visible], color=look["color"], lw=0.8, label="exact, $N = 2$")
-    ax.set_xlabel(
-        r"$u$ [time$^{-1/2}$]" if runs.exponent == 2 else r"$u$ [(price$^{2-p}$/time)$^{1/2}$]"
-    )
-    style.legend(ax, 0.15, loc="upper left")
+def _against_strength(ax: Axes, curve: xr.Dataset, axis: str, colour: str) -> None:
+    if curve.N != 2:
+        return
+    if has_formula(curve):  # which is known only at the points
+        x = style.a_few(curve[axis].values, 25)
+        each = [points.physics(point) for point in points.points_of(curve.sel({axis: x}))]
+    else:
+        x = np.linspace(curve.u[0].item(), curve.u[-1].item(), 25).tolist()
+        each = [points.physics(curve.isel(u=0)) | {"u": u} for u in x]
+    exact = np.array([theory.mean_interval(**keys) for keys in each])
+    _if_in_sight(ax, curve, x, exact, "exact, $N = 2$", colour, "o" if has_formula(curve) else "")
+
+
+def _if_in_sight(
+    ax: Axes,
+    curve: xr.Dataset,
+    x: list[float],
+    tau: np.ndarray,
+    name: str,
+    colour: str,
+    marker: str,
+) -> None:
+    """Draw a prediction as a line or with a marker, unless it is far longer than all the runs."""
+    tau = np.where(tau < 1e3 * curve.t_end * curve.sizes["seed"], tau, np.nan)
+    look = style.RING | {"linestyle": "none", "marker": marker} if marker else {}
+    ax.plot(x, tau, color=colour, lw=0.8, **look)
+    if name not in ax.get_legend_handles_labels()[1]:
+        style.key(ax, name, lw=0.8, **look)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from .. import theory
 from ..analysis import points
 from ..analysis.axes import own_seeds
+from ..analysis.potentials import has_formula, potential_of
 from ..errors import DealerModelWarning
 from ..runs.simulation import sample_path
 from . import style
@@ -58,10 +59,14 @@ def _order_book(ax: Axes, point: xr.Dataset) -> None:
 def _path(ax: Axes, point: xr.Dataset) -> None:
     N, dt = point.N.item(), point["dt"].item()
     t_end = np.clip(12 * points.time_scale(point) / (N - 1), 100 * dt, PATH_MOST_STEPS * dt)
-    settings = {name: point.attrs[name] for name in ("L", "sigma", "exponent", "scheme")}
+    settings = {name: point.attrs[name] for name in ("L", "sigma", "scheme")}
+    if has_formula(point):
+        settings["potential"] = potential_of(point)
+    else:
+        settings |= {"u": point.u.item(), "exponent": point.exponent}
     with warnings.catch_warnings(action="ignore", category=DealerModelWarning):  # already given
         path = sample_path(
-            N, point.u.item(), point.seed[0].item(), t_end=t_end, frames=1000, dt=dt, **settings
+            N, seed=point.seed[0].item(), t_end=t_end, frames=1000, dt=dt, **settings
         )
     for name, quotes, best, colour in (
         ("best ask", path.ask, path.ask.min("trader"), ASK),

@@ -1,4 +1,4 @@
-"""Order-book profiles against N and against u."""
+"""Order-book profiles against N."""
 
 from typing import Any
 
@@ -7,9 +7,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import theory
+from .. import lazy, theory
 from ..analysis import estimate, points
 from ..analysis.axes import own_seeds
+from ..analysis.potentials import is_free
 from ..analysis.solved import solver_for
 from ..paper import PAPER_N_STAR
 from . import style
@@ -53,7 +54,7 @@ def against_N(runs: xr.Dataset) -> Figure:
 def _split(runs: xr.Dataset) -> list[tuple[str, list[int]]]:
     N = runs.N.values
     groups = [("The profile", N)]
-    if runs.u == 0 and N[0] < PAPER_N_STAR < N[-1]:
+    if is_free(runs) and N[0] < PAPER_N_STAR < N[-1]:
         groups = [
             (f"Up to the paper's choice, $N^* = {PAPER_N_STAR}$", N[N <= PAPER_N_STAR]),
             ("Beyond it", N[N > PAPER_N_STAR]),
@@ -69,7 +70,7 @@ def _tail(point: xr.Dataset, edges: np.ndarray) -> tuple[xr.DataArray, xr.DataAr
 
 
 def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset, tails: dict[int, Any]) -> None:
-    L, free = runs.L, bool(runs.u == 0)
+    L, free = runs.L, is_free(runs)
     edges = points.edges_near(runs, np.arange(-0.75, 0.76, 0.025) * L)
     r = np.linspace(-1, 1, 801) * max(tail.get_xlim()[1], 0.8 * L)
     with_formula = style.a_few([N for N in runs.N.values if free and N >= NLO_FROM], 3)
@@ -91,6 +92,9 @@ def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset, tails: dict[int, Any]) 
         elif N > 2 and (solver := solver_for(point)):
             curves.append((solver.profile(r)[0], line))
             solved.append(N)
+    if not free and runs.N[-1] > 2:
+        limit = theory.profile(r, **points.mean_field(runs.isel(N=-1)))
+        curves.append((limit, REFERENCE | {"label": "mean field"}))
     for curve, look in curves:
         whole.plot(r, curve, scalex=False, **look)
         tail.plot(
@@ -104,33 +108,4 @@ def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset, tails: dict[int, Any]) 
     style.legend(tail, loc="upper right")
 
 
-def against_u(runs: xr.Dataset) -> Figure:
-    """Profiles in a potential. For two traders, the exact curves and the residuals from them."""
-    L, exact = runs.L, bool(runs.N == 2)
-    layout = (
-        {"height_ratios": (2.4, 1), "sharex": True, "height": 4.6} if exact else {"height": 3.4}
-    )
-    figure, axes = style.panels(runs, 2 if exact else 1, 1, **layout)
-    edges = points.edges_near(
-        runs, np.linspace(-1, 1, 41 if exact else 61) * L * (0.5 if exact else 0.75)
-    )
-    r = np.linspace(-0.55, 0.55, 1101) * points.spread(runs.isel(u=0))
-    for u, look in style.styled(runs.u.values, 6):
-        point = runs.sel(u=u)
-        density = points.density_between(point, edges)
-        style.samples(axes[0], density.x, density, label=f"$u = {u:g}$", **look)
-        if exact:
-            axes[0].plot(r, theory.profile(r, **points.physics(point)), color=look["color"], lw=0.8)
-            in_bins = np.diff(points.exact_mass_below(point, edges)) / np.diff(edges)
-            style.samples(
-                axes[1], density.x, 1e3 * (density - xr.DataArray(in_bins, dims="x")), **look
-            )
-    axes[0].plot(r, theory.tent(r, points.spread(runs.isel(u=0))), label="tent", **REFERENCE)
-    if exact:
-        style.key(axes[0], "exact", lw=0.8)
-        axes[1].axhline(0, lw=0.6, **THEORY)
-        axes[1].set_ylabel("residual\n[$10^{-3}$/price]")
-    axes[0].set_ylabel(PHI_LABEL)
-    axes[-1].set_xlabel(R_LABEL)
-    style.legend(axes[0], loc="upper left")
-    return figure
+__getattr__ = lazy.attributes(__name__)  # for the names that have moved

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import cycle
 from pathlib import Path
@@ -19,7 +19,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from ..analysis import estimate
-from ..analysis.axes import seed_counts
+from ..analysis.axes import (
+    as_attributes,
+    constants_of,
+    grid_of,
+    own_seeds,
+    seed_counts,
+)
+from ..analysis.points import telling_axes
+from ..analysis.potentials import has_formula
 from ..models import KEYS, MODELS
 from ..values import shown as quoted
 from . import catalogue
@@ -93,10 +101,14 @@ def _wrapped(parts: Sequence[str], width: int) -> str:
 
 
 def key_symbol(key: str) -> str:
+    if key not in KEYS:  # a constant of the potential
+        return f"${key}$" if re.fullmatch("[a-zA-Z]", key) else key
     return f"${KEYS[key].symbol}$" if KEYS[key].symbol else key
 
 
 def key_units(runs: xr.Dataset, key: str) -> str:
+    if key not in KEYS or (key == "u" and has_formula(runs)):  # only the user knows them
+        return "1"
     if key == "u":
         harmonic = "exponent" not in runs.dims and runs.attrs.get("exponent", 2) == 2
         return "time^(-1/2)" if harmonic else "(price^(2-p)/time)^(1/2)"
@@ -107,9 +119,26 @@ def key_equals(key: str, value: Any) -> str:
     value = value.item() if hasattr(value, "item") else value
     if isinstance(value, list | tuple):
         return f"{key} {quoted(list(value))}"
+    if key == "potential":
+        return f"$U$ = {quoted(value)}"
     if isinstance(value, str):
         return f"{value} {key}"
     return f"{key_symbol(key)} = {value:g}"
+
+
+def named_point(runs: xr.Dataset, cell: Mapping[Any, int]) -> tuple[xr.Dataset, str]:
+    """The runs at these places of some axes, and a name that tells them from the others."""
+    names = [key_equals(key, runs[key][at]) for key, at in cell.items() if runs.sizes[key] > 1]
+    return as_attributes(own_seeds(runs.isel(cell))), ", ".join(names)
+
+
+def named_points(
+    runs: xr.Dataset, keep: Sequence[str] = (), most: int = len(COLOURS)
+) -> list[tuple[xr.Dataset, str]]:
+    """`named_point` for `a_few` combinations of the keys that are not to be kept."""
+    keys = [key for key in grid_of(runs) if key not in keep]
+    cells = a_few(list(np.ndindex(*(runs.sizes[key] for key in keys))), most)
+    return [named_point(runs, dict(zip(keys, cell, strict=True))) for cell in cells]
 
 
 def labelled(name: str, units: str) -> str:
@@ -121,12 +150,15 @@ def labelled(name: str, units: str) -> str:
 def _parameters(runs: xr.Dataset) -> list[str]:
     """The keys that all the runs share: the main ones, and any other that has been set."""
     model = MODELS[runs.model]
-    parts = [key_equals(x, runs[x]) for x in model.axes if x in runs.coords and runs[x].size == 1]
+    parts = [
+        key_equals(x, runs[x]) for x in telling_axes(runs) if x in runs.coords and runs[x].size == 1
+    ]
     for name, declared in model.declared().items():
         if name in runs.attrs and name not in (*model.axes, "t_end", "markets") and declared.sweeps:
             is_set = runs.attrs[name] != model.model_fields[name].default
             if is_set or name in ("L", "sigma", "scheme"):
                 parts.append(key_equals(name, runs.attrs[name]))
+    parts += [key_equals(*each) for each in constants_of(runs).items() if each[0] not in runs.dims]
     if "time" in runs.coords and runs.time.size == 1:
         parts.append(f"$t$ = {runs.time.item():g}")
     return parts

@@ -1,6 +1,7 @@
 """The columns of the summary against whatever a study varies. These suit every model."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ..analysis.axes import grid_of, select_each
 from ..analysis.estimates import Estimated, estimates
 from ..analysis.extrapolation import bias_terms, fit
 from ..analysis.points import points_of
 from ..analysis.predictions import predicted
 from ..models import MODELS
+from ..values import shown
 from . import style
 from .style import REFERENCE, Look
 
@@ -61,10 +62,8 @@ def _latest(runs: xr.Dataset) -> xr.Dataset:
 
 def _curves(runs: xr.Dataset, key: str) -> Iterator[tuple[xr.Dataset, str, Look]]:
     """The runs along `key` at each combination of the other keys, with a name and a look."""
-    others = [other for other in grid_of(runs) if other != key]
-    for curve, look in style.styled(list(select_each(runs, keep=[key]))):
-        places = (style.key_equals(other, getattr(curve, other)) for other in others)
-        yield curve, ", ".join(places) or "simulation", look
+    for (curve, name), look in style.styled(style.named_points(runs, keep=[key])):
+        yield curve, name or "simulation", look
 
 
 def _key_axis(ax: Axes, runs: xr.Dataset, key: str, side: str = "x") -> np.ndarray:
@@ -72,7 +71,12 @@ def _key_axis(ax: Axes, runs: xr.Dataset, key: str, side: str = "x") -> np.ndarr
     ticks, axis = runs[key].values, getattr(ax, f"{side}axis")
     name = style.labelled(style.key_symbol(key), style.key_units(runs, key))
     if ticks.dtype.kind not in "if":
-        axis.set_ticks(range(len(ticks)), ticks.tolist())
+        names = ticks.tolist()
+        if key == "potential":  # formulas are too long for ticks
+            names = [f"$U_{{{place + 1}}}$" for place in range(len(ticks))]
+            for short, formula in zip(names, ticks, strict=True):
+                style.key(ax, f"{short} = {textwrap.fill(shown(formula), 24)}", linestyle="none")
+        axis.set_ticks(range(len(ticks)), names)
         ax.set(**{f"{side}lim": (-0.5, len(ticks) - 0.5)})
         ticks = np.arange(float(len(ticks)))
     elif ticks.dtype.kind == "i":
@@ -103,14 +107,14 @@ def against(runs: xr.Dataset, key: str) -> Figure:
         if np.isnan(means).all():
             style.say(ax, "Unknown: see the\nnotes of summary.csv")
     for curve, found, name, look in curves:
-        shown = style.a_few(range(len(x)), MOST_PREDICTIONS)
-        points = list(points_of(curve.isel({key: shown})))
+        some = style.a_few(range(len(x)), MOST_PREDICTIONS)
+        points = list(points_of(curve.isel({key: some})))
         for column, ax in axes.items():
             style.dots(ax, x, *found[column], label=name, markersize=3.5, **look)
             theory = np.array([predicted(column, point) for point in points])
-            theory = np.where(found[column][0][shown] > 0, theory, math.nan)
+            theory = np.where(found[column][0][some] > 0, theory, math.nan)
             if np.isfinite(theory).any():
-                style.at_points(ax, x[shown], theory, color=look["color"], lw=0.8)
+                style.at_points(ax, x[some], theory, color=look["color"], lw=0.8)
                 _name_theory(ax, style.RING)
     _legend(figure, axes)
     return figure

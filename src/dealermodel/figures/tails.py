@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from .. import analysis, theory
 from ..analysis import points
 from ..analysis.estimates import corrected_tail_mass
+from ..analysis.potentials import is_free
 from ..analysis.solved import solved_masses
 from ..analysis.tails import peaks_of
 from ..paper import PAPER_N_STAR
@@ -82,7 +83,7 @@ def _peaks(ax: Axes, runs: xr.Dataset, masses: xr.DataArray) -> None:
             ax.vlines(part.depth, part.low, high, color=look["color"], lw=1)
             ax.plot(part.depth[is_open], high[is_open], "^", color=look["color"], markersize=4)
             ax.plot(part.depth, part.largest_at, "o", markersize=4.5, **look)
-    if runs.u == 0:
+    if is_free(runs):
         ax.axhline(PAPER_N_STAR, label=f"the paper's {PAPER_N_STAR}", **REFERENCE)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="depth $x/L$", ylabel="$N^*$", xlim=(0.48, last))

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from .. import theory
 from ..analysis import estimate, points
+from ..analysis.potentials import is_free
 from . import style
 from .style import THEORY, Look
 
@@ -19,7 +20,7 @@ PATH_TRADES = 600
 def order_book(runs: xr.Dataset) -> Figure:
     """The bids and asks, and how often each trader transacts, as N grows."""
     figure, (book, rates) = style.panels(runs, 1, 2, height=3.3, width_ratios=(1.5, 1))
-    L, free = runs.L, bool(runs.u == 0)
+    L, free = runs.L, is_free(runs)
     each = list(points.points_of(runs))
     for point, look in style.styled(each, 5):
         name, spreads = f"$N$ = {point.N.item()}", points.spreads_of(point)

@@ -86,6 +86,10 @@ class Parameters(BaseModel):
         }
         return self.model_dump(mode="json", exclude={*without, *unused})
 
+    def value(self, key: str) -> Any:
+        """Of anything that can be an axis."""
+        return getattr(self, key)
+
     def resolved(self, key: str) -> Any:
         """The value of a key, with `auto` replaced by what it stands for."""
         return getattr(self, key)

@@ -4,10 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..potentials.shapes import LEAP_BIAS
+from ..values import spelled
 from .base import Parameters
 from .dealer import Dealer
 from .far_tail import FarTail
-from .stepped import WhiteNoise
+from .formula_keys import names_in
+from .white_noise import WhiteNoise
 
 #: A step makes at most one transaction. If more than this are due in it, pairs begin to queue.
 MOST_TRANSACTIONS_PER_STEP = 0.1
@@ -19,9 +22,11 @@ def cautions(points: Sequence[Parameters]) -> Iterator[str]:
     """Each kind is given once, for the point at which it is worst."""
     x = max(points, key=_warm_up_lacking)
     if _warm_up_lacking(x) > 0:
+        is_trapped = isinstance(x, Dealer) and x.U.relaxation_time == x.relaxation_time
+        cause = f" for the barrier of the potential at {_place(x)}" if is_trapped else ""
         yield (
-            f"t_init = {x.resolved('t_init'):g} is short; relaxing can take about "
-            f"{x.relaxation_time:g}. The results may still show the start."
+            f"t_init = {x.resolved('t_init'):g} is short{cause}; relaxing can take about "
+            f"{x.relaxation_time:.3g}. The results may still show the start."
         )
     x = max(points, key=_transactions_per_step)
     if (due := _transactions_per_step(x)) > MOST_TRANSACTIONS_PER_STEP:
@@ -35,6 +40,26 @@ def cautions(points: Sequence[Parameters]) -> Iterator[str]:
             f"dt = {x.resolved('dt'):g} is long for the potential at {x.label}, and widens the "
             f"profile. Try dt = {x.resolved('dt') * 0.02 / share:.1g}."
         )
+    yield from _on_formulas([x for x in points if isinstance(x, WhiteNoise) and x.has_formula])
+
+
+def _on_formulas(points: Sequence[WhiteNoise]) -> Iterator[str]:
+    using_u = [x for x in points if "u" in names_in([x.potential])]
+    if using_u and not any(x.u for x in using_u):
+        yield f"u = 0, so it takes its terms out of potential = {using_u[0].potential}. Give u."
+    for x in [x for x in points if x.u and "u" not in names_in([x.potential])][:1]:
+        yield f"u = {x.u:g} has no effect, because potential = {x.potential} does not use it."
+    for x in sorted(points, key=lambda x: x.table.shape.longest_leap / x.step)[:1]:
+        if x.is_tabulated and x.step > (longest := x.table.shape.longest_leap):
+            yield (
+                f"dt = {x.step:g} is long for the potential at {_place(x)}, and may bias the "
+                f"results by over {100 * LEAP_BIAS:g} %. Try dt = {longest / 2:.1g}."
+            )
+
+
+def _place(point: Parameters) -> str:
+    constants = dict(getattr(point, "constants", ()))
+    return ", ".join(filter(None, [point.label, spelled(constants)]))
 
 
 def _warm_up_lacking(point: Parameters) -> float:
@@ -52,7 +77,7 @@ def _transactions_per_step(point: Parameters) -> float:
 
 def _share_of_the_well(point: Parameters) -> float:
     """σ²Δt over the square of the well's width. The continuous scheme's harmonic step is exact."""
-    if not isinstance(point, WhiteNoise | FarTail):
+    if not isinstance(point, WhiteNoise | FarTail) or getattr(point, "has_formula", False):
         return 0.0
     p = getattr(point, "exponent", 2)
     if p == 2 and point.scheme == "continuous":

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ..engine.limits import leap_width
 from ..values import one_of, whole
 from . import unequal
 from .keys import Duration, Key, Traders, WarmUp
-from .stepped import WhiteNoise, default_dt
 from .variables import (
     MEAN_INTERVAL,
     MEAN_SQUARE,
@@ -18,8 +18,8 @@ from .variables import (
     Estimate,
     Variable,
     interval_bins,
-    price_bins,
 )
+from .white_noise import WhiteNoise
 
 TAIL_MASS = Estimate("1", "P(|r| > L/2)", "P(|r| > L/2)")
 
@@ -83,17 +83,19 @@ class Dealer(WhiteNoise):
 
     @property
     def relaxation_time(self) -> float:
-        return super().relaxation_time * (self.widest / self.L) ** 2
+        free = super().relaxation_time * (self.widest / self.L) ** 2
+        return max(free, self.U.relaxation_time)
+
+    @property
+    def crowding(self) -> float:
+        return self.N if self.spreads == "equal" else unequal.crowding(self.spreads, self.N)
 
     @property
     def default_dt(self) -> float:
         if self.spreads == "equal":
             return super().default_dt
-        crowding = unequal.crowding(self.spreads, self.N)
         narrowest = float(self.each_spread.min()) / (2 * self.sigma)
-        return min(
-            default_dt(self.scheme, crowding, self.time_scale, self.stiffness), 1e-3 * narrowest**2
-        )
+        return min(super().default_dt, 1e-3 * narrowest**2)
 
     def check(self) -> None:
         if self.spreads != "equal":
@@ -118,13 +120,20 @@ class Dealer(WhiteNoise):
 
     @cached_property
     def arguments(self) -> dict[str, Any]:
-        return self.dynamics | {
-            "N": self.N,
-            "warm_up": self.steps_in("t_init", self.t_init),
-            "steps": self.steps_in("t_end", self.t_end, self.N),
-            "bins": self.bins,
-            "keep_trades": self.keep_trades,
-        }
+        leap = {}
+        if self.is_tabulated and self.engine_name == "leaping":
+            leap["longest_leap"] = max(int(self.table.shape.longest_leap / self.step + 1e-6), 1)
+        return (
+            self.dynamics
+            | leap
+            | {
+                "N": self.N,
+                "warm_up": self.steps_in("t_init", self.t_init),
+                "steps": self.steps_in("t_end", self.t_end, self.N),
+                "bins": self.bins,
+                "keep_trades": self.keep_trades,
+            }
+        )
 
     @property
     def cpu_seconds(self) -> float:
@@ -134,8 +143,11 @@ class Dealer(WhiteNoise):
             return stepping
         per_trader = 1.3e-6 if self.N <= 20 else min(4e-6, 0.65e-6 * math.sqrt(self.N / 5))
         leaping = time * max(
-            self.N * per_trader / self.time_scale, 20 * self.u**2 * self.step_seconds
+            self.N * per_trader / self.time_scale, 20 * self.strength**2 * self.step_seconds
         )
+        if self.is_tabulated:
+            usual = leap_width(self.N, 0, self.L, self.sigma)
+            leaping *= 1.3 * max(usual / self.table.shape.longest_leap, 1) ** 0.9
         if not self.is_plain:
             leaping *= unequal.cost_factor(self.spreads, self.N)
         return min(leaping, 2 * stepping)
@@ -155,4 +167,4 @@ class Dealer(WhiteNoise):
     def coordinates(self) -> dict[str, Coordinate]:
         trades = {"trade": ("trade", np.arange(self.keep_trades), "1")}
         others = {} if self.is_plain else unequal.coordinates(self.each_spread, self.L, self.bins)
-        return price_bins(self.L, self.bins) | interval_bins(self.L, self.sigma) | trades | others
+        return super().coordinates() | interval_bins(self.L, self.sigma) | trades | others

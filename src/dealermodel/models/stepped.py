@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import lazy
 from .base import Parameters
-from .keys import Bins, Exponent, Scheme, Strength, TimeStep
+from .keys import Bins, Strength, TimeStep
 from .variables import Result
 
 
@@ -70,48 +70,6 @@ class Stepped(Parameters):
                 f"{key} = {time:g} is less than a step of dt = {self.step:g}; lengthen it"
             )
         return steps
-
-
-class WhiteNoise(Stepped):
-    """Traders driven by white noise, under either scheme."""
-
-    exponent: Exponent = 2.0
-    scheme: Scheme = "paper"
-
-    @property
-    def traders(self) -> int:
-        return 2
-
-    @property
-    def widest(self) -> float:
-        """The largest spread."""
-        return self.L
-
-    @property
-    def power(self) -> float:
-        """The exponent that the dynamics feel: without a potential, all are the same."""
-        return self.exponent if self.u else 2.0
-
-    @property
-    def stiffness(self) -> float:
-        reach = self.widest * (1 - 1 / self.traders)
-        if self.power > 2 and self.dt != "auto":  # a long step can land where U is steeper still
-            reach += 6 * self.sigma * math.sqrt(self.dt)
-        return float(self.u**2 * max(self.power - 1, 1) * reach ** (self.power - 2))
-
-    @property
-    def default_dt(self) -> float:
-        return default_dt(self.scheme, self.traders, self.time_scale, self.stiffness)
-
-    @property
-    def dynamics(self) -> dict[str, Any]:
-        shared = {"L": self.L, "sigma": self.sigma, "u": self.u, "scheme": self.scheme}
-        return shared | {"exponent": self.power, "dt": self.step}
-
-    @property
-    def step_seconds(self) -> float:
-        """Roughly what one step of all the traders costs."""
-        return 1e-8 + self.traders * (6e-9 if self.power == 2 else 2e-8)
 
 
 __getattr__ = lazy.attributes(__name__)  # for the names that have moved

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..values import or_auto, real, several, whole
 from .keys import Key, read_time
-from .stepped import WhiteNoise
-from .variables import BOOK, MEAN_SQUARE, Coordinate, Estimate, Variable, price_bins
+from .variables import BOOK, MEAN_SQUARE, Coordinate, Estimate, Variable
+from .white_noise import WhiteNoise
 
 
 class Transient(WhiteNoise):
@@ -67,4 +67,4 @@ class Transient(WhiteNoise):
         return 10 + (40 * self.markets + 32 * self.bins * len(self.snapshots)) / 1e6
 
     def coordinates(self) -> dict[str, Coordinate]:
-        return price_bins(self.L, self.bins) | {"time": ("time", np.array(self.snapshots), "time")}
+        return super().coordinates() | {"time": ("time", np.array(self.snapshots), "time")}

@@ -11,7 +11,9 @@ CAPTIONS = {
         "and in the tail, where r and −r are averaged. Without a potential, the black line is the "
         "tent: the triangle that is exact for two traders and for infinitely many. Coloured lines "
         "are the solved master equation and, dashed, the paper's next-to-leading-order (NLO) "
-        f"formula for large N. Points that are mostly noise are left out. {_WIDENED}"
+        "formula for large N. In a potential, the lines are exact for two traders and, dashed, "
+        "the mean field of infinitely many. "
+        f"Points that are mostly noise are left out. {_WIDENED}"
     ),
     "turnover": (
         "(a) The probability that a trader is further than x from the centre of mass. Triangles "
@@ -22,9 +24,10 @@ CAPTIONS = {
         "grid, beside a gap in it, or lost in the noise."
     ),
     "potential": (
-        "Profiles in the potential u²|r|^p/p, beside the tent, which is the profile without "
-        "one. For two traders the lines are the "
-        f"exact solution, and the residuals are from its average over each bin. {_WIDENED}"
+        "The order book in a potential, with the tent (dashed), which is the book without one. "
+        "For two traders the lines are the exact solution, and the residuals are from its average "
+        "over each bin. For more they are the mean field: the limit of infinitely many traders, if "
+        f"the price stays at their centre. A potential that is a formula is drawn too. {_WIDENED}"
     ),
     "large_N": (
         "(a) The tail in units of the boundary layer ε = L/(2√N), in which the "

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ..config import Study
 from ..models.cautions import cautions
-from ..paper import HARMONIC_CLAIM, N_STAR_CLAIM, PEAK_IN_A_GAP
+from ..paper import GENERAL_CLAIM, HARMONIC_CLAIM, N_STAR_CLAIM, PEAK_IN_A_GAP
 from ..values import span, spelled
 from .captions import CAPTIONS, kind_of
 
@@ -24,11 +24,11 @@ _LEADING = ("profiles", "potential", "order_book", "trend", "time_step", "map", 
 
 
 def read_table(path: Path) -> list[Row]:
-    """Numbers become floats, but a study that is called 007 or NaN stays text."""
+    """Numbers become floats, but a formula, or a study that is called 007 or NaN, stays text."""
 
     def read(column: str, text: str) -> Any:
         with suppress(ValueError):
-            return text if column == "study" else float(text)
+            return text if column in ("study", "potential") else float(text)
         return text
 
     with path.open(encoding="utf-8", newline="") as file:
@@ -103,18 +103,20 @@ class Findings:
         for name, study in self.studies.items():
             if (path := self.results / name / "turnover.csv") in self.inputs:
                 keys = [key for key, ticks in study.grid.items() if key != "N" and len(ticks) > 1]
+                formula = {"potential": x} if (x := study.settings.get("potential")) else {}
                 for row in read_table(path):
                     place = {key: row.get("deepest" if key == "depth" else key) for key in keys}
-                    place |= {"u": row["u"]} if row["u"] else {}
+                    place = formula | place | ({"u": row["u"]} if row["u"] else {})
                     curves.setdefault((name, spelled(place)), []).append(row)
 
-        def sharpness(rows: list[Row]) -> tuple[Any, ...]:
+        def sharpness(name: str, rows: list[Row]) -> tuple[Any, ...]:
             resolved, found = len(_located(rows, "resolved")), _located(rows)
             width = sum(row["high"] - row["low"] for row in found)
-            return resolved > 0, rows[0]["u"] == 0, resolved, len(found), -width
+            is_free = rows[0]["u"] == 0 and "potential" not in self.studies[name].keys
+            return resolved > 0, is_free, resolved, len(found), -width
 
         located = [key for key, rows in curves.items() if _located(rows)]
-        best = max(located, key=lambda key: sharpness(curves[key]), default=("", ""))
+        best = max(located, key=lambda key: sharpness(key[0], curves[key]), default=("", ""))
         return *best, curves.get(best, [])
 
     def sentences(self) -> list[str]:
@@ -123,7 +125,7 @@ class Findings:
             for name, study in self.studies.items()
             for text in cautions(study.points)
         ]
-        return [*self._on_claims(), *self._on_turnover(), *self._on_harmonic(), *warnings]
+        return [*self._on_claims(), *self._on_turnover(), *self._on_potentials(), *warnings]
 
     def _on_claims(self) -> Iterator[str]:
         parts = []
@@ -162,13 +164,17 @@ class Findings:
             text += " To narrow that down, add values of N within that range."
         yield text
 
-    def _on_harmonic(self) -> Iterator[str]:
+    def _on_potentials(self) -> Iterator[str]:
         words = {"agrees": "agrees with", "differs": "differs from"}
+        places = {
+            HARMONIC_CLAIM: "a harmonic potential",
+            GENERAL_CLAIM: "a potential given by a formula",
+        }
         for each in self.claims:
-            if each.claim == HARMONIC_CLAIM and each.verdict in words:
+            if each.claim in places and each.verdict in words:
                 studies = [row["study"] for row in each.evidence if row["verdict"] == each.verdict]
                 yield (
-                    f"In a harmonic potential, the order book of two traders {words[each.verdict]} "
+                    f"In {places[each.claim]}, the order book of two traders {words[each.verdict]} "
                     f"the paper's exact solution (study {', '.join(studies)})."
                 )
 

@@ -30,7 +30,7 @@ def path_of(folder: Path, recipe: Recipe, seed: int) -> Path:
 
 def label(recipe: Recipe, seed: int) -> str:
     """Versions of an engine that give the same numbers may lay out their state differently."""
-    return f"{recipe.key} {seed:019d} {engine.source_hash(recipe.engine)}"
+    return f"{recipe.key} {seed:019d} {engine.state_hash(recipe.engine)}"
 
 
 def shares_done(folder: Path) -> dict[tuple[str, int], float]:

@@ -22,7 +22,8 @@ def simulate(N: int = 2, u: float = 0.0, seed: int = 0, **settings: Any) -> xr.D
 
     `settings` are the config's keys, with the same defaults and checks: L=2, sigma=1, exponent=2,
     scheme="paper", engine="auto", dt="auto", t_init=20, t_end=1e4, bins=600, keep_trades=10_000,
-    spreads="equal", trend=0, trend_scale=1.
+    spreads="equal", trend=0, trend_scale=1. `potential` is a formula for U(r), whose `constants`
+    are a dict, or a function of an array. It replaces u²|r|^exponent/exponent.
 
     >>> run = simulate(N=7, seed=0, t_end=1e4)
     >>> round(float(run.mean_interval), 1)  # the sum rule gives 1/3
@@ -47,7 +48,7 @@ def simulate_coloured(epsilon: float, u: float = 0.0, seed: int = 0, **settings:
 def simulate_transient(u: float = 0.0, seed: int = 0, **settings: Any) -> xr.Dataset:
     """Follow an ensemble of two-trader markets that all start at r = `start`.
 
-    `settings`: markets, start, times, L, sigma, exponent, scheme, dt, bins.
+    `settings`: markets, start, times, L, sigma, exponent, potential, constants, scheme, dt, bins.
     """
     return _run(Transient.from_user({"u": u, **settings}), seed)
 
@@ -63,8 +64,8 @@ def sample_path(
 ) -> xr.Dataset:
     """Every trader's `bid` and `ask` at `frames` times, and the transactions, step by step.
 
-    All midprices start at 0. `settings`: L, sigma, exponent, scheme, dt, keep_trades, spreads,
-    trend, trend_scale.
+    All midprices start at 0. `settings`: L, sigma, exponent, potential, constants, scheme, dt,
+    keep_trades, spreads, trend, trend_scale.
     """
     values.refuse_unknown(settings, set(Dealer.model_fields) - {"t_init", "engine", "bins"})
     point = Dealer.from_user(

@@ -136,7 +136,7 @@ def _coordinates(study: Study) -> dict[str, xr.Variable]:
     """The coordinates within a run. One that differs between points gains their dimensions."""
     binning = {key for point in study.points for key in point.binning}
     keys = [key for key in study.grid if key in binning]
-    examples = {tuple(getattr(point, key) for key in keys): point for point in study.points}
+    examples = {tuple(map(point.value, keys)): point for point in study.points}
     each = [coordinates(examples[cell]) for cell in product(*(study.grid[key] for key in keys))]
     joined = {}
     for name, (dim, _, attrs) in {name: x for one in each for name, x in one.items()}.items():

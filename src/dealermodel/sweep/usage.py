@@ -11,7 +11,7 @@ from typing import Any
 from .. import files
 from ..config import Config, Study, load_config
 from ..config.grids import read_study
-from ..errors import ConfigError
+from ..errors import ConfigError, DealerModelError
 from .layout import Layout
 from .lock import hold, is_held
 
@@ -33,7 +33,14 @@ def running_studies(layout: Layout) -> dict[Path, Study]:
     for path in layout.large_stores.glob("*/study.json"):
         with suppress(FileNotFoundError):
             if is_held(path.with_name("lock")) is not False:
-                found[path.parent] = read_study("", json.loads(path.read_text()))
+                keys = json.loads(path.read_text())
+                try:
+                    found[path.parent] = read_study("", keys)
+                except ConfigError:
+                    raise DealerModelError(
+                        f"a run_study is using {layout.root}, and its runs cannot be told from "
+                        f"here, as when its potential is a Python function. Wait for its end."
+                    ) from None
     return found
 
 

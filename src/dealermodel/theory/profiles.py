@@ -43,23 +43,40 @@ def nlo_tail_mass(N: float, L: float = 2.0, depth: float | None = None) -> float
 
 
 def profile(
-    r: ArrayLike, u: float = 0.0, L: float = 2.0, sigma: float = 1.0, exponent: float = 2
+    r: ArrayLike,
+    u: float = 0.0,
+    L: float = 2.0,
+    sigma: float = 1.0,
+    exponent: float = 2,
+    potential: Potential | None = None,
 ) -> Floats:
-    """The exact profile in the potential u² |r|^p / p.
+    """The exact profile in the potential u² |r|^p / p, or in the one that is given.
 
     >>> profile([0.0, 0.5, 1.0], u=1.0).round(4)
     array([1.0505, 0.4762, 0.    ])
     """
-    return profile_in_potential(r, power_potential(u, exponent), L, sigma)
+    return profile_in_potential(r, _either(u, exponent, potential), L, sigma)
 
 
-def mean_interval(u: float = 0.0, L: float = 2.0, sigma: float = 1.0, exponent: float = 2) -> float:
-    """The exact mean interval in the potential u² |r|^p / p; infinity past the range of a float.
+def mean_interval(
+    u: float = 0.0,
+    L: float = 2.0,
+    sigma: float = 1.0,
+    exponent: float = 2,
+    potential: Potential | None = None,
+) -> float:
+    """The exact mean interval, with the arguments of `profile`; infinity past a float's range.
 
     >>> round(mean_interval(u=1.0), 6)
     4.501602
     """
-    return mean_interval_in_potential(power_potential(u, exponent), L, sigma)
+    return mean_interval_in_potential(_either(u, exponent, potential), L, sigma)
+
+
+def _either(u: float, exponent: float, potential: Potential | None) -> Potential:
+    if potential and (u or exponent != 2):
+        raise ValueError("give either u and exponent, or a potential")
+    return potential or power_potential(u, exponent)
 
 
 def profile_in_potential(

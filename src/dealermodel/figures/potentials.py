@@ -1,0 +1,72 @@
+"""Order-book profiles in a potential, for one N."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from .. import theory
+from ..analysis import points
+from ..analysis.potentials import has_formula, potential_of
+from . import style
+from .style import PHI_LABEL, R_LABEL, REFERENCE, THEORY, Look
+
+
+def against_u(runs: xr.Dataset) -> Figure:
+    """For two traders, with the exact curves and residuals. A user's own U(r) is beside them."""
+    is_plain, is_own = points.is_plain(runs), has_formula(runs)
+    exact, shown = (
+        is_plain and bool(runs.N == 2),
+        list(style.styled(style.named_points(runs, most=6))),
+    )
+    layout: Look = {"height_ratios": (2.4, 1), "height": 4.6} if exact else {"height": 3.4}
+    layout |= {"width_ratios": (1.5, 1)} if is_own else {}
+    figure, axes = style.panels(runs, 1 + exact, 1 + is_own, sharex="col", **layout)
+    book, lowest = axes[0], axes[-1 - is_own]
+    reach = runs.L / 2 if exact else 0.75 * max(points.spreads_of(shown[0][0][0]).max(), runs.L)
+    edges = points.edges_near(runs, np.linspace(-1, 1, 41 if exact else 61) * reach)
+    L = points.spread(shown[0][0][0])
+    r = np.linspace(-0.55, 0.55, 1101) * L
+    for (point, name), look in shown:
+        density = points.density_between(point, edges)
+        style.samples(book, density.x, density, label=name or "simulation", **look)
+        if is_plain:
+            keys = points.physics(point) if exact else points.mean_field(point)
+            book.plot(r, theory.profile(r, **keys), color=look["color"], lw=0.8)
+        if exact:
+            in_bins = np.diff(points.exact_mass_below(point, edges)) / np.diff(edges)
+            residual = 1e3 * (density - xr.DataArray(in_bins, dims="x"))
+            style.samples(lowest, density.x, residual, **look)
+        if is_own:
+            _potential(axes[1], point, min(reach, runs.L * (1 - 1 / runs.N.item())), look)
+    if is_plain:
+        book.plot(r, theory.tent(r, L), label="no potential" if is_own else "tent", **REFERENCE)
+        style.key(book, "exact" if exact else r"mean field, $N \to \infty$", lw=0.8)
+    if exact:
+        lowest.axhline(0, lw=0.6, **THEORY)
+        lowest.set_ylabel("residual\n[$10^{-3}$/price]")
+    book.set_ylabel(PHI_LABEL)
+    lowest.set_xlabel(R_LABEL)
+    if not is_own:
+        style.legend(book, loc="upper left")
+        return figure
+    if exact:
+        axes[3].remove()
+        axes[1].set_subplotspec(axes[1].get_gridspec()[:, 1])  # type: ignore[index]
+    axes[1].tick_params(labelbottom=True)
+    axes[1].set(xlabel=R_LABEL, ylabel="$U(r)$ [price$^2$/time]")
+    longest = max(len(name) for (_, name), _ in shown)
+    figure.legend(loc="outside lower center", ncols=min(max(110 // (longest + 12), 1), 5))
+    style.name_panels(axes, "The order book", "The potential")
+    return figure
+
+
+def _potential(ax: Axes, point: xr.Dataset, reach: float, look: Look) -> None:
+    """Paler beyond ±L/2, where few traders go. Only the part within sets the scale."""
+    U, r = potential_of(point), np.linspace(-1, 1, 801)
+    ax.plot(r * point.L / 2, U(r * point.L / 2), color=look["color"])
+    if reach > point.L / 2:
+        outer = np.c_[r * reach, U(r * reach)]
+        ax.add_artist(Line2D(*outer.T, color=look["color"], alpha=0.35))
+        ax.set_xlim(-reach, reach)

@@ -1,0 +1,105 @@
+"""The keys `potential` and `constants`: how they are read, and how they must fit together."""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import SkipValidation
+
+from .. import values
+from ..potentials import formulas
+from ..potentials.tabulating import Function
+from .base import Parameters
+from .keys import Key
+
+#: The value of `potential` that stands for the paper's u²|r|^p/p
+POWER = "power"
+#: A constant can be a dimension and a column, so it must not be called like any that results have.
+_TAKEN = """
+    model seeds max_seeds precision note depth markets start times n_b epsilon N engine t_init t_end
+    keep_trades spreads trend trend_scale record r pi x seed exists time trade interval quote change
+    trader spread lag window order distance potential_energy bid ask mass low high status N_star
+    largest_at converged seeds_needed mean_r versions engines format_version
+"""
+
+read_constant = values.real(-1e60, 1e60)
+
+
+def _read_potential(value: Any) -> str:
+    if callable(value):
+        return Function.of(value)
+    if isinstance(value, Function):
+        return value
+    if isinstance(value, Mapping | list | tuple):
+        raise ValueError("must be a formula in r, such as r^4/4")
+    text = " ".join(str(value).replace("\N{MINUS SIGN}", "-").split())
+    if values.is_nothing(value) or text.lower() == POWER:
+        return POWER
+    return formulas.read_formula(text).text
+
+
+def by_name(reader: values.Reader) -> values.Reader:
+    """Reads `constants` as pairs of a name and a value, in the order of the names."""
+
+    def read(value: Any) -> tuple[tuple[str, Any], ...]:
+        if values.is_nothing(value):
+            return ()
+        if not isinstance(value, Mapping):
+            raise ValueError("must give names and their values, as in {a: 2, b: 0.5}")
+        return tuple(sorted((str(x), values.read(str(x), reader, value[x])) for x in value))
+
+    return values.described(read, type=["object", "null"])
+
+
+Formula = Annotated[
+    str,
+    Key(
+        values.described(_read_potential, type=["string", "number", "null"]),
+        "U(r) as a formula, or power for u²|r|^p/p",
+        is_axis=lambda value: isinstance(value, list | tuple | np.ndarray),
+        optional=True,
+    ),
+    SkipValidation,  # which would turn a `Function` into plain text
+]
+Constants = Annotated[
+    tuple[tuple[str, float], ...],
+    Key(
+        by_name(read_constant), "The values of the formula's constants", sweeps=False, optional=True
+    ),
+]
+
+
+def names_in(potentials: Iterable[str]) -> set[str]:
+    """The names that any of these formulas uses."""
+    texts = (x for x in potentials if x != POWER and not isinstance(x, Function))
+    return {name for text in texts for name in formulas.read_formula(text).names}
+
+
+def refuse_taken(constants: Iterable[str], model: type[Parameters]) -> None:
+    for name in constants:
+        taken = {*_TAKEN.split(), *formulas.FUNCTIONS, *model.declared()}
+        taken |= {*model.recorded, *model.columns(model.recorded)}
+        if re.sub("_(se|lower|upper)$", "", name) in taken:
+            raise ValueError(
+                f"constants.{name}: that is the name of a key, a result or a function; "
+                "call the constant something else"
+            )
+
+
+def refuse_unknown(potential: str, constants: Iterable[str]) -> None:
+    if not isinstance(potential, Function):
+        known = dict.fromkeys([*constants, "u", "L", "sigma", "N", "pi"], 0.0)
+        values.read("potential", lambda x: formulas.read_formula(x).postfix(known), potential)
+
+
+def refuse_unused(constants: Iterable[str], potentials: Collection[str]) -> None:
+    for name in sorted(set(constants) - names_in(potentials)):
+        raise ValueError(f"constants.{name}: no formula under `potential` uses it; remove it")
+
+
+def values_for(point: Any) -> dict[str, float]:
+    """Of the names that a point's formula may use, all but r."""
+    keys = {"u": point.u, "L": point.L, "sigma": point.sigma, "N": point.traders}
+    return keys | {"pi": math.pi} | dict(point.constants)

@@ -1,0 +1,223 @@
+"""The potential of one point: its value, its force, and what its shape implies."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engine.limits import leap_width
+from ..engine.tables import continued
+
+#: What the leaping engine keeps the relative bias of the mean interval and of ⟨r²⟩ below
+LEAP_BIAS = 1e-3
+#: The largest `Tabulated.roughness` of a leap. `make verify` measures the bias that it leaves.
+SMOOTH = 2.5e-3
+#: No run climbs a barrier of this many times the noise's own energy, s²/2.
+INSURMOUNTABLE = 30
+#: In a leap, the noise must take a trader across this many cells of the table.
+FEWEST_CELLS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Potential(ABC):
+    """Call it for U(r). The theory takes it wherever it takes a function."""
+
+    L: float
+    sigma: float
+
+    @abstractmethod
+    def __call__(self, r: ArrayLike) -> Any: ...
+
+    @property
+    @abstractmethod
+    def is_zero(self) -> bool:
+        """Whether it exerts no force."""
+
+    @property
+    def is_harmonic(self) -> bool:
+        """Whether the harmonic engine runs it, as it does for no potential at all."""
+        return self.is_zero
+
+    @property
+    def is_confining(self) -> bool:
+        """Whether it pulls toward the centre, and nowhere between the walls away from it."""
+        rises = np.diff(self._V)
+        return bool(rises.max() > 0 and rises.min() > -1e-9 * rises.max())
+
+    @property
+    def is_convex(self) -> bool:
+        rises = np.diff(self._V, prepend=self._V[1])
+        return bool(np.diff(rises).min() >= -1e-6 * abs(rises).max())
+
+    @property
+    def barrier(self) -> float:
+        """The range of 2U/s² within the walls. The mean interval grows as its exponential."""
+        return float(np.ptp(self._V))
+
+    @cached_property
+    def _V(self) -> np.ndarray:
+        """2U/s² for two traders, from the centre to the wall."""
+        return 4 * self(np.linspace(0, self.L / 2, 401)) / self.sigma**2
+
+    @property
+    @abstractmethod
+    def steepness(self) -> float:
+        """How much it magnifies the O(Δt) error of an Euler step."""
+
+    @property
+    @abstractmethod
+    def width(self) -> float:
+        """That of its well, or of its finest detail: what a solver's grid must resolve."""
+
+    @property
+    def relaxation_time(self) -> float:
+        """How long its wells can keep a trader from forgetting the start; 0 if there is but one."""
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class PowerLaw(Potential):
+    """The paper's u² |r|^p / p."""
+
+    u: float
+    exponent: float
+
+    def __call__(self, r: ArrayLike) -> Any:
+        return self.u**2 * np.abs(r) ** self.exponent / self.exponent
+
+    @property
+    def is_zero(self) -> bool:
+        return self.u == 0
+
+    @property
+    def is_harmonic(self) -> bool:
+        return self.is_zero or self.exponent == 2
+
+    @property
+    def steepness(self) -> float:
+        # Below the exponent 2, the book's narrow middle feels the step more than the barrier does.
+        return float((1 + self.barrier) ** max(1, 2 / self.exponent))
+
+    @property
+    def width(self) -> float:
+        return self.L / 2 * self.barrier ** (-1 / self.exponent) if self.barrier else math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated(Potential):
+    """Any even potential, from its `values` at multiples of `spacing`, as far as N traders go."""
+
+    N: int
+    spacing: float
+    values: np.ndarray
+
+    def __call__(self, r: ArrayLike) -> Any:
+        return self._spline(np.abs(r))
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicSpline
+
+        values = continued(self.values)
+        return CubicSpline(self.spacing * np.arange(len(values)), values)
+
+    @cached_property
+    def is_zero(self) -> bool:
+        return not np.ptp(self.values)
+
+    @property
+    def noise(self) -> float:
+        """s², the variance that r gains in a unit of time."""
+        return self.sigma**2 * (1 - 1 / self.N)
+
+    @property
+    def force(self) -> np.ndarray:
+        """U′ in each cell of the table."""
+        return np.diff(self.values) / self.spacing
+
+    @property
+    def matters(self) -> np.ndarray:
+        """For each cell: 1 within the walls, less in the tail, and 0 where no trader gets."""
+        V = 2 * self.values[:-1] / self.noise
+        wall = min(round(self.L / 2 / self.spacing), len(V) - 1)
+        weight = np.r_[np.ones(wall), np.exp(np.minimum(V[wall] - V[wall:], 0))]
+        return weight * np.logical_and.accumulate(V - np.minimum.accumulate(V) < INSURMOUNTABLE)
+
+    @property
+    def width(self) -> float:
+        return 4 * math.sqrt(self.noise * self.longest_leap)
+
+    @cached_property
+    def steepness(self) -> float:
+        largest = np.max(self.matters * self.force**2) * (self.L / 2 / self.sigma**2) ** 2
+        return float(1 + self.barrier + largest)
+
+    def roughness(self, time: float) -> float:
+        """How badly a constant force describes a step this long, where that is worst.
+
+        It is the square of the change of the force along the way, in units of the noise. For a
+        smooth potential that is (time × U″)², and a cusp makes it first order in the time.
+        """
+        # A step that spans a whole ripple would seem smooth, but half of it does not.
+        whole, half = self._roughness([time, time / 2])
+        return float(max(whole.max(), 2 * half.max()))
+
+    def bias(self, dt: float) -> float:
+        """A relative bound on what holding the force causes, in leaps or in steps of dt."""
+        return LEAP_BIAS * (max(self.roughness(dt) / SMOOTH, 1) if dt > self.longest_leap else 1)
+
+    def roughest_at(self, time: float) -> float:
+        return float(next(self._roughness([time])).argmax() * self.spacing)
+
+    def _roughness(self, times: Iterable[float]) -> Iterator[np.ndarray]:
+        """In each cell, for each time."""
+        force, weight, count = self.force, self.matters / self.noise, len(self.values) - 1
+        both_sides = np.r_[-force[::-1], np.diff(continued(self.values)) / self.spacing]
+        for time in times:
+            cells = min(max(round(math.sqrt(self.noise * time) / self.spacing), 1), count // 2 - 1)
+            ahead = both_sides[count + cells : 2 * count + cells] - force
+            behind = both_sides[count - cells : 2 * count - cells] - force
+            # A strong force carries a trader further than the noise does, however even it is.
+            yield weight * time * ((ahead**2 + behind**2) / 2 + (force / 10) ** 2)
+
+    @cached_property
+    def longest_leap(self) -> float:
+        """The time through which the force may be held; 0 if the table is too coarse to say.
+
+        It is one of a ladder of times, so that the last bits of the table do not change it.
+        """
+        top, longest = leap_width(2, 0, self.L, self.sigma), 0.0
+        rungs = range(math.floor(4 * math.log2(self.shortest_leap / top)), 1)
+        times = [float(f"{top * 2 ** (rung / 4):.4g}") for rung in rungs]
+        for time, roughness in zip(times, self._roughness(times), strict=True):
+            if roughness.max() > SMOOTH:
+                break
+            longest = time
+        return longest
+
+    @property
+    def shortest_leap(self) -> float:
+        return (FEWEST_CELLS * self.spacing) ** 2 / self.noise
+
+    @cached_property
+    def relaxation_time(self) -> float:
+        """Four times the longest mean time that a trader takes to reach the centre or a wall.
+
+        That mean is an integral of the Green function of its diffusion, summed here in logarithms.
+        """
+        cells = min(round(self.L / 2 / self.spacing), len(self.force))
+        if not self.force[:cells].min() < 0 < self.force[:cells].max():
+            return 0.0
+        V = (self.values[:cells] + self.values[1 : cells + 1]) / self.noise
+        total = np.logaddexp.accumulate
+        inward, outward = total(V), total(V[::-1])[::-1]
+        either = np.logaddexp(
+            outward + total(inward - V), inward + total((outward - V)[::-1])[::-1]
+        )
+        longest = min(either.max() - inward[-1], 200)
+        return float(8 * self.spacing**2 / self.noise * math.exp(longest))
