@@ -28,7 +28,7 @@ _MODULES = {
 _NAMES: dict[str, dict[str, str]] = {
     "analysis.tails": {"PAPER_N_STAR": "paper"},
     "claims.many_traders": {"OUR_N_STAR": "released.names"},
-    "figures.profiles": {"against_u": "figures.potentials"},
+    "figures.profiles": {"against_u": "figures.potentials", "NOISIEST": "figures.style"},
     "models.stepped": {
         "Market": "models.white_noise:WhiteNoise",
         "WhiteNoise": "models.white_noise",

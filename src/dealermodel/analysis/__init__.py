@@ -1,11 +1,22 @@
 """Datasets in, Datasets out: estimates, their errors across seeds, and the turnover."""
 
 from .. import lazy
-from .estimates import estimate
+from .counts import cumulant_ratios
 from .extrapolation import extrapolate
 from .potentials import potential_of
+from .seeds import estimate
+from .smearing import price_density
 from .summary import summarise
 from .tails import tail_masses, turnover
 
-__all__ = ["estimate", "extrapolate", "potential_of", "summarise", "tail_masses", "turnover"]
+__all__ = [
+    "cumulant_ratios",
+    "estimate",
+    "extrapolate",
+    "potential_of",
+    "price_density",
+    "summarise",
+    "tail_masses",
+    "turnover",
+]
 __getattr__ = lazy.attributes(__name__)

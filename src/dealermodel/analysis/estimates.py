@@ -1,44 +1,20 @@
-"""Means and standard errors. Seeds are independent, so every error is taken across them."""
+"""The estimated columns of the summary, each with its standard error."""
 
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from .. import lazy
 from ..models import MODELS
-from . import binned, exact
+from . import binned, counts, exact
 from .axes import seed_counts, with_seeds
 from .masses import moment
-
-#: A mean and its standard error
-Estimated = tuple[xr.DataArray, xr.DataArray]
+from .seeds import Estimated as Estimated
+from .seeds import estimate as estimate
 
 #: The bins are too coarse if they may move an estimate by this share of its standard error.
 BINNING_SHARE = 0.5
-
-
-def estimate(samples: xr.DataArray) -> Estimated:
-    """The mean over seeds and its standard error, which one seed leaves unknown (NaN).
-
-    Where points have different numbers of seeds, each uses those that it has.
-    """
-    samples = with_seeds(samples)
-    exists = samples.coords.get("exists")
-    seeds: Any = samples.sizes["seed"] if exists is None else exists.variable.sum("seed")
-
-    def total(x: xr.Variable) -> xr.Variable:
-        return (x if exists is None else x.where(exists.variable, 0)).sum("seed", skipna=False)
-
-    values = samples.variable.compute()  # a Variable's arithmetic is much quicker
-    with np.errstate(invalid="ignore"):
-        mean = total(values) / seeds
-        error = (total((values - mean) ** 2) / (seeds * (seeds - 1))) ** 0.5
-    like = (
-        samples.isel(seed=0, drop=True).drop_vars("exists", errors="ignore").drop_attrs(deep=False)
-    )
-    return like.copy(data=mean.values), like.copy(data=error.values)
 
 
 def mean_interval(runs: xr.Dataset) -> Estimated:
@@ -117,6 +93,8 @@ def columns(runs: xr.Dataset) -> dict[str, Column]:
                 return Column.of(binned.corrected_tail_mass(runs))
             case "mean_square":
                 return Column.of(_mean_square(runs))
+            case "fano_factor":
+                return Column(*counts.fano_factor(runs))
             case "mean_r":
                 return Column.of(binned.mean_power(runs, 1))
         return Column(*estimate(runs[name]))

@@ -30,7 +30,7 @@ def _edge(spreads: str | tuple[float, ...], N: int) -> float:
 
 def is_unrecorded(runs: xr.Dataset, column: str) -> xr.Variable:
     """Where a study has a column only because its other points record it."""
-    if column not in unequal.RECORDED:
+    if column not in unequal.RECORDED or "prices" in runs.attrs.get("record", ()):
         return _NOWHERE
     is_equal = xr.apply_ufunc(lambda x: x == "equal", setting(runs, "spreads"), vectorize=True)
     return is_equal & (setting(runs, "trend") == 0)

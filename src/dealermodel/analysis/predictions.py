@@ -1,6 +1,7 @@
 """What the theory says that a column of the summary should be, where it says anything."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -33,6 +34,14 @@ def predicted(column: str, point: xr.Dataset) -> float:
         return theory.mean_interval(**physics(point))
     if column == "centre_diffusion" and (N == 2 or potential_of(point).is_harmonic):
         return float(theory.centre_diffusion(N, point.sigma))
+    if column == "fano_factor" and N == 2:
+        with suppress(ValueError):  # if the potential is beyond the solver
+            c = theory.count_cumulants(
+                2, 2, potential=potential_of(point), L=spread(point), sigma=point.sigma
+            )
+            return float(c[1] / c[0])
+    if column == "fano_factor":
+        return float(theory.fano_factor(N, solved_mean_square(point), spread(point)))
     if column == "mean_square" and N == 2:
         return exact_mean_square(physics(point))
     if column == "mean_square":

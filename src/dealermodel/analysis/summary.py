@@ -11,6 +11,7 @@ from ..stopping import FEWEST_TO_STOP, seeds_needed
 from . import exact
 from .axes import seed_counts, with_seeds
 from .estimates import Column, columns, relative_error
+from .seeds import estimate
 
 #: A note, and whether it applies at each point
 _Remark = tuple[str, Any]
@@ -84,6 +85,11 @@ def _remarks(
     for name, column in found.items():
         if column.too_coarse is not False:
             yield f"the bins are too coarse to give {name}: raise bins", column.too_coarse
+    if "fano_factor" in found:
+        is_short = estimate(runs.count_cumulants.isel(order=0, drop=True))[0].isnull()
+        yield "t_end is too short to measure the Fano factor", is_short
+        text = "transactions are too rare to measure the Fano factor: raise t_end or seeds"
+        yield text, summary.fano_factor.isnull() & ~is_short
     if "price_diffusion" in found:
         is_plain = _is_unrecorded(runs, "price_diffusion", found["price_diffusion"])
         yield "equal spreads without a trend record no price changes or price diffusion", is_plain

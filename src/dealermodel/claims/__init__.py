@@ -7,14 +7,14 @@ import xarray as xr
 
 from ..analysis.axes import as_study, sections
 from ..analysis.points import is_plain
-from . import approximations, equations, many_traders, market, tails, two_traders
+from . import approximations, equations, many_traders, market, smearing, tails, two_traders
 from .verdicts import Claim, judge
 
 __all__ = ["check"]
 
 #: For each model. These all assume the paper's traders: equal spreads, and no trend.
 _CLAIMS = {
-    "dealer": (two_traders.claims, many_traders.claims, tails.claims),
+    "dealer": (two_traders.claims, many_traders.claims, tails.claims, smearing.claims),
     "far_tail": (tails.claims,),
     "transient": (equations.claims,),
     "lattice": (approximations.lattice_claims,),

@@ -16,6 +16,12 @@ MOST_POINTS = 100_000
 MOST_CELLS = 2_000_000_000  # runs times bins in one study, which is 16 GB of profiles
 DEFAULT_SEEDS = 8
 DEFAULT_MAX_SEEDS = 1000
+#: The columns that a study has only if it records them
+_RECORDED_FOR = {
+    "fano_factor": "counts",
+    "price_change_square": "prices",
+    "price_diffusion": "prices",
+}
 _NOT_BY_DEFAULT = "move it out of the defaults, or give this study `potential: power`"
 
 
@@ -248,5 +254,8 @@ def _targets(
         return {}
     columns = dict.fromkeys(name for point in points for name in point.columns(point.variables))
     anywhere = [name for model in MODELS.values() for name in model.columns(model.recorded)]
+    for name, needed in _RECORDED_FOR.items():
+        if own and name in precision and name not in columns and points[0].model == "dealer":
+            raise ConfigError(f"{prefix}precision.{name}: needs record: [{needed}]")
     values.refuse_unknown(precision, columns if own else anywhere, f"{prefix}precision.")
     return {name: target for name, target in precision.items() if name in columns}

@@ -12,7 +12,7 @@ import numpy as np
 from . import Checkpoint, slices
 from .jit import Floats, kernel
 from .normals import Stream, draw, new_stream
-from .tally import Tally, bin_waiting, new_tally, record_book, record_trade, results
+from .tally import Tally, bin_waiting, new_tally, record_book, record_trade, results, state_of
 
 
 class Noise(NamedTuple):
@@ -63,7 +63,7 @@ def run(
     noise = Noise(math.sqrt(s2 * dt), math.exp(-dt / epsilon), shared, own, u**2 * dt)
     stream, tally = new_stream(seed, 2), new_tally(1, L, sigma, dt, warm_up, bins, 0)
     r, v = np.zeros(1), np.zeros(1)
-    for first, last in slices(warm_up, steps, 2**21, checkpoint, (stream, tally, r, v)):
+    for first, last in slices(warm_up, steps, 2**21, checkpoint, (stream, state_of(tally), r, v)):
         advance(noise, stream, tally, r, v, first, last)
     untracked = ("trade_time", "trade_price", "centre_diffusion", "tail_mass")
     return {name: x for name, x in results(tally, 1, steps).items() if name not in untracked}

@@ -1,7 +1,7 @@
 """The direct engine: every step of every trader, as in the paper."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from .market import (
 )
 from .normals import Stream, draw, new_stream
 from .rules import Step, extreme_pair, new_step, recentre, requote
-from .tally import Tally, bin_waiting, new_tally, record_book, results
+from .tally import Tally, bin_waiting, new_tally, record_book, results, state_of
 
 
 @inline
@@ -103,14 +103,15 @@ def run(
     keep_trades: int,
     market: Mapping[str, Any] | None = None,
     potential: Mapping[str, Any] | None = None,
+    record: Sequence[str] = (),
     **dynamics: Any,
 ) -> dict[str, Any]:
     step, stream = new_step(L, sigma, dt=dt, **dynamics), new_stream(seed, N)
-    tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades)
-    r, z, traders = np.zeros(N), np.zeros(N), new_market(N, L, bins, 1, market)
+    tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades, "counts" in record)
+    r, z, traders = np.zeros(N), np.zeros(N), new_market(N, L, bins, 1, market, "prices" in record)
     force = new_force(N, dt, dynamics["scheme"], potential)
     for first, last in slices(
-        warm_up, steps, 1 + 2**21 // N, checkpoint, (stream, tally, r, traders)
+        warm_up, steps, 1 + 2**21 // N, checkpoint, (stream, state_of(tally), r, traders)
     ):
         advance(step, stream, tally, r, z, first, last, traders, force)
     return results(tally, N, steps) | market_results(traders, tally, steps)

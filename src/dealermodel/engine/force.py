@@ -51,7 +51,6 @@ def add_drift(force: Force | None, r: Floats, end: Floats, steps: int) -> None:
         held, total = force.held, 0.0
         for i in range(len(r)):
             held[i] = pull_at(force, r[i])
-        for i in range(len(r)):
             total += end[i] - steps * held[i]
         force.leap.centre = centre = total / len(r)
         share = 0.5 if force.continuous else 0.5 - 0.5 / steps

@@ -5,7 +5,7 @@ filled in, by bisection, for the traders concerned. docs/engine.md gives the arg
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -31,7 +31,7 @@ from .normals import Stream, new_stream
 from .pair import Frame, bridge, continuous_trade, paper_trade
 from .rules import Step, extreme_pair, new_step, recentre, requote
 from .spreads import relative_spreads
-from .tally import Tally, bin_waiting, new_tally, record_book, results
+from .tally import Tally, bin_waiting, new_tally, record_book, results, state_of
 from .tree import Tree, bisect, displace, keep_active, new_tree, plant, tilt, trader_at
 
 #: The frame is tabulated for every step of a leap, so a tiny Δt must not make a leap endless.
@@ -202,6 +202,7 @@ def run(
     market: Mapping[str, Any] | None = None,
     potential: Mapping[str, Any] | None = None,
     longest_leap: int = MOST_STEPS,
+    record: Sequence[str] = (),
     **dynamics: Any,
 ) -> dict[str, Any]:
     step = new_step(L, sigma, u, dt=dt, **dynamics)
@@ -211,11 +212,16 @@ def run(
         leap = max(1, min(leap, int(market_leap_width(N, narrowest, sigma) / dt)))
     force = new_force(N, dt, dynamics["scheme"], potential)
     tree, frame, stream = new_tree(N, leap), new_frame(step, leap), new_stream(seed, N)
-    tally, r = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades), np.zeros(N)
-    traders = new_market(N, L, bins, len(tree.size), market)
+    tally, r = (
+        new_tally(N, L, sigma, dt, warm_up, bins, keep_trades, "counts" in record),
+        np.zeros(N),
+    )
+    traders = new_market(N, L, bins, len(tree.size), market, "prices" in record)
     go = partial(advance, tree, frame, stream, tally, r, step.free_kick)
     length = leap * (1 + 2**20 // N)
-    for first, last in slices(warm_up, steps, length, checkpoint, (stream, tally, r, traders)):
+    for first, last in slices(
+        warm_up, steps, length, checkpoint, (stream, state_of(tally), r, traders)
+    ):
         rest = (last - first) % leap
         go(leap, first, last - rest, traders, force)
         if rest:

@@ -39,17 +39,22 @@ class Market(NamedTuple):
 
 
 def new_market(
-    N: int, L: float, bins: int, rows: int, keys: Mapping[str, Any] | None
+    N: int, L: float, bins: int, rows: int, keys: Mapping[str, Any] | None, prices: bool = False
 ) -> Market | None:
-    """`keys` has the `spreads`, and with a trend also `trend` and `trend_scale`."""
-    if keys is None:
+    """`keys` has the `spreads`, and with a trend also `trend` and `trend_scale`.
+
+    The paper's traders have none. If their `prices` are wanted, their market only records.
+    """
+    if keys is None and not prices:
         return None
+    # A margin would change which random numbers are drawn.
+    reach, keys = (0.0, {"spreads": "equal"}) if keys is None else (sweep(N), keys)
     each = L * relative_spreads(keys["spreads"], N)
     return Market(
         excess=np.tile((each - L) / 2, (rows, 1)),
         narrowest=float(each.min()),
         widest=float(each.max()),
-        sweep=sweep(N),
+        sweep=reach,
         trend=keys.get("trend", 0.0),
         trend_scale=keys.get("trend_scale", 1.0),
         weights=1 / each / math.fsum(1 / each),

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import INTERVAL_BINS, INTERVALS_PER_DECADE
+from . import INTERVAL_BINS, INTERVALS_PER_DECADE, SHORTEST_WINDOW, WINDOW_LENGTHS
+from .counts import close_windows, count_trade, new_windows, window_cumulants
 from .jit import Floats, Integers, Record, greater, inline, lesser, record
 
 
@@ -24,10 +25,18 @@ class Tally(NamedTuple):
     waiting: Floats  # relative prices that are not yet binned
     places: NDArray[np.uint32]  # scratch space for their bins
     sums: Record
+    windows: Floats = new_windows(0)  # for `counts`. With no rows, nothing is counted.
 
 
 def new_tally(
-    N: int, L: float, sigma: float, dt: float, warm_up: int, bins: int, keep: int
+    N: int,
+    L: float,
+    sigma: float,
+    dt: float,
+    warm_up: int,
+    bins: int,
+    keep: int,
+    counts: bool = False,
 ) -> Tally:
     time_unit = (L / sigma) ** 2
     return Tally(
@@ -53,7 +62,19 @@ def new_tally(
             marked_step=0,
             centre_squares=0.0,
         ),
+        windows=new_windows(WINDOW_LENGTHS if counts else 0),
     )
+
+
+def state_of(tally: Tally) -> tuple[Any, ...]:
+    """For a checkpoint, whose layout must not change while nothing is counted."""
+    return tally if len(tally.windows) else tally[:-1]
+
+
+@inline
+def window_of(tally: Tally, step: int) -> int:
+    """The number of the shortest window that holds the middle of a step."""
+    return int((step - 0.5) * (tally.dt / (SHORTEST_WINDOW * tally.time_unit)))
 
 
 @inline
@@ -122,13 +143,19 @@ def record_trade(tally: Tally, step: int, price: float) -> None:
         tally.trade_time[sums.trades] = step * tally.dt
         tally.trade_price[sums.trades] = sums.centre + price
     sums.trades += 1
+    if len(tally.windows):
+        count_trade(tally.windows, window_of(tally, step))
 
 
 def results(tally: Tally, traders: int, steps: int) -> dict[str, Any]:
     """The tally of a finished run, as the arrays and numbers that are stored."""
     sums, samples = tally.sums, traders * steps
     trades, lagged_time = int(sums.trades), float(sums.marked_step * tally.dt)
-    return {
+    counted = {}
+    if len(tally.windows):
+        close_windows(tally.windows, window_of.py_func(tally, steps + 1))  # type: ignore[attr-defined]
+        counted["window_cumulants"] = window_cumulants(tally.windows)
+    return counted | {
         "mass": tally.counts / samples,
         "interval_counts": tally.interval_counts,
         "trade_time": tally.trade_time[:trades],

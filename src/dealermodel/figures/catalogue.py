@@ -54,6 +54,13 @@ def _dealer(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
             yield Entry(f"potential{suffix}", "potentials:against_u", shapes | at_N)
     if spreads[0] == "equal" and not trends[0]:
         yield from _own_potential(grid, shapes) if shapes else _paper(grid)
+        yield from _price_law(grid, settings)
+    record = settings.get("record", ())
+    if "counts" in record and len(grid["N"]) > 1:
+        for suffix, at_u in _variants(grid, "u"):
+            yield Entry(f"counts{suffix}", "counting:counts", at_u)
+    if spreads[-1] == "equal" and not any(trends) and "prices" in record:
+        yield Entry("trend", "unequal:trend", {"u": grid["u"][0], "N": grid["N"][-1]})
     if spreads[-1] != "equal" or any(trends):
         where = {"u": grid["u"][0]} | ({"spreads": spreads[-1]} if "spreads" in grid else {})
         recorded = trends[0] if spreads[-1] != "equal" else next(filter(None, trends))
@@ -76,6 +83,14 @@ def _own_potential(grid: Grid, shapes: dict[str, Any]) -> Iterator[Entry]:
         yield from _far_tail(grid, {})
     yield Entry("intervals", "intervals:intervals", shapes)
     yield Entry("market", "market:book_and_path", {"N": grid["N"][0], "u": grid["u"][-1]})
+
+
+def _price_law(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
+    """It needs the scheme in which the smeared tent is exact, and N on both sides of the peak."""
+    many = [N for N in grid["N"] if N > 2]
+    is_exact = settings["scheme"] == "continuous" and "potential" not in settings
+    if is_exact and 0 in grid["u"] and len(many) > 2 and many[-1] >= 4 * many[0]:
+        yield Entry("price_law", "smearing:price_law", {"u": 0})
 
 
 def _paper(grid: Grid) -> Iterator[Entry]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import lazy, theory
-from ..analysis import estimate, points
+from ..analysis import points
 from ..analysis.axes import own_seeds
 from ..analysis.potentials import is_free
 from ..analysis.solved import solver_for
@@ -19,8 +19,6 @@ from .style import PHI_LABEL, R_LABEL, REFERENCE, THEORY, Look
 #: The next-to-leading-order formula is for large N, and is drawn from here on.
 NLO_FROM = 20
 MOST_CURVES = 9
-#: In the tail, a point is left out if its error is more than this share of it.
-NOISIEST = 0.35
 
 
 def against_N(runs: xr.Dataset) -> Figure:
@@ -65,8 +63,7 @@ def _split(runs: xr.Dataset) -> list[tuple[str, list[int]]]:
 
 
 def _tail(point: xr.Dataset, edges: np.ndarray) -> tuple[xr.DataArray, xr.DataArray]:
-    mean, error = estimate(points.density_between(point, edges, folded=True))
-    return mean.where((mean > 0) & ~(error > NOISIEST * mean)), error
+    return style.clear_estimate(points.density_between(point, edges, folded=True))
 
 
 def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset, tails: dict[int, Any]) -> None:

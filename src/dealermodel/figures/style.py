@@ -67,6 +67,9 @@ REFERENCE: Look = {"color": "0.35", "linestyle": "--", "zorder": 1}
 #: With fewer bins, a point is visibly an average over its bin, and the heading says so.
 FINE_BINS = 120
 
+#: On a logarithmic axis, a point is left out if its error is more than this share of it.
+NOISIEST = 0.35
+
 R_LABEL = "$r$ [price]"
 PHI_LABEL = r"$\phi(r)$ [1/price]"
 TAU_LABEL = r"$\langle\tau\rangle$ [time]"
@@ -208,6 +211,16 @@ def dots(ax: Axes, x: Any, mean: Any, error: Any, **style: Any) -> None:
 
 def samples(ax: Axes, x: Any, each_seed: xr.DataArray, **style: Any) -> None:
     dots(ax, x, *estimate(each_seed), **style)
+
+
+def clear_samples(ax: Axes, x: Any, each_seed: xr.DataArray, **style: Any) -> None:
+    """Like `samples`, without those that are mostly noise."""
+    dots(ax, x, *clear_estimate(each_seed), **style)
+
+
+def clear_estimate(each_seed: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    mean, error = estimate(each_seed)
+    return mean.where((mean > 0) & ~(error > NOISIEST * mean)), error
 
 
 def at_points(ax: Axes, x: Any, values: Any, **style: Any) -> None:

@@ -1,6 +1,7 @@
 """The dealer model itself: N traders in their steady state."""
 
 import math
+from collections.abc import Container
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..engine.limits import leap_width
 from ..values import one_of, whole
-from . import unequal
+from . import recording, unequal
 from .keys import Duration, Key, Traders, WarmUp
 from .variables import (
     MEAN_INTERVAL,
@@ -16,6 +17,7 @@ from .variables import (
     TALLY,
     Coordinate,
     Estimate,
+    Result,
     Variable,
     interval_bins,
 )
@@ -42,7 +44,7 @@ class Dealer(WhiteNoise):
 
     model = "dealer"
     axes = ("N", "u")
-    recorded = _OF_PAPER | unequal.RECORDED
+    recorded = _OF_PAPER | unequal.RECORDED | recording.COUNTS
     estimated = {
         "mean_interval": MEAN_INTERVAL,
         "mean_square": MEAN_SQUARE,
@@ -67,11 +69,22 @@ class Dealer(WhiteNoise):
     spreads: unequal.Spreads = "equal"
     trend: unequal.Trend = 0.0
     trend_scale: unequal.TrendScale = 1.0
+    record: recording.Record = ()
+
+    @classmethod
+    def columns(cls, recorded: Container[Any]) -> dict[str, Estimate]:
+        counted = {"fano_factor": recording.FANO_FACTOR} if "count_cumulants" in recorded else {}
+        return super().columns(recorded) | counted
 
     @property
     def is_plain(self) -> bool:
         """Whether these are the paper's traders: all with one spread, and following no trend."""
         return self.spreads == "equal" and not self.trend
+
+    @property
+    def has_prices(self) -> bool:
+        """Whether it records what a market does, as all but the paper's traders always do."""
+        return "prices" in self.record or not self.is_plain
 
     @property
     def each_spread(self) -> np.ndarray:
@@ -100,6 +113,10 @@ class Dealer(WhiteNoise):
     def check(self) -> None:
         if self.spreads != "equal":
             unequal.check(self.spreads, self.N, self.L, self.sigma, self.step)
+        if "counts" in self.record and self.step > (window := self.windows[0]):
+            raise ValueError(
+                f"dt = {self.step:g} is too long to record counts, whose shortest window is {window:g}"
+            )
         super().check()
 
     @property
@@ -120,12 +137,14 @@ class Dealer(WhiteNoise):
 
     @cached_property
     def arguments(self) -> dict[str, Any]:
-        leap = {}
+        optional: dict[str, Any] = {}
         if self.is_tabulated and self.engine_name == "leaping":
-            leap["longest_leap"] = max(int(self.table.shape.longest_leap / self.step + 1e-6), 1)
+            optional["longest_leap"] = max(int(self.table.shape.longest_leap / self.step + 1e-6), 1)
+        if record := [x for x in self.record if x == "counts" or self.is_plain]:
+            optional["record"] = record
         return (
             self.dynamics
-            | leap
+            | optional
             | {
                 "N": self.N,
                 "warm_up": self.steps_in("t_init", self.t_init),
@@ -148,7 +167,7 @@ class Dealer(WhiteNoise):
         if self.is_tabulated:
             usual = leap_width(self.N, 0, self.L, self.sigma)
             leaping *= 1.3 * max(usual / self.table.shape.longest_leap, 1) ** 0.9
-        if not self.is_plain:
+        if self.has_prices:
             leaping *= unequal.cost_factor(self.spreads, self.N)
         return min(leaping, 2 * stepping)
 
@@ -158,13 +177,27 @@ class Dealer(WhiteNoise):
 
     @property
     def variables(self) -> dict[str, Variable]:
-        return _OF_PAPER if self.is_plain else self.recorded
+        prices = unequal.RECORDED if self.has_prices else {}
+        return _OF_PAPER | prices | (recording.COUNTS if "counts" in self.record else {})
+
+    @property
+    def windows(self) -> np.ndarray:
+        return recording.windows(self.L, self.sigma)
+
+    def observables(self, result: Result) -> Result:
+        if "window_cumulants" in result:
+            # The counts feel only the even modes. With no barrier, those decay at 4π²σ²/L².
+            memory = max((self.widest / 2 / self.sigma) ** 2, 2 * self.U.relaxation_time)
+            result = result | recording.cumulants_per_time(result, self.windows, memory)
+        return super().observables(result)
 
     @property
     def binning(self) -> tuple[str, ...]:
-        return super().binning if self.is_plain else (*super().binning, "N", "spreads", "trend")
+        return (*super().binning, *(("N", "spreads", "trend") if self.has_prices else ()))
 
     def coordinates(self) -> dict[str, Coordinate]:
         trades = {"trade": ("trade", np.arange(self.keep_trades), "1")}
-        others = {} if self.is_plain else unequal.coordinates(self.each_spread, self.L, self.bins)
+        others = recording.coordinates(self.L, self.sigma) if "counts" in self.record else {}
+        if self.has_prices:
+            others |= unequal.coordinates(self.each_spread, self.L, self.bins)
         return super().coordinates() | interval_bins(self.L, self.sigma) | trades | others

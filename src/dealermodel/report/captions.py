@@ -29,6 +29,21 @@ CAPTIONS = {
         "over each bin. For more they are the mean field: the limit of infinitely many traders, if "
         f"the price stays at their centre. A potential that is a formula is drawn too. {_WIDENED}"
     ),
+    "price_law": (
+        "The order book is the tent, smeared by the wandering of the price about the centre of "
+        "mass. (a) The density of that distance m at a transaction, from the curvature of the "
+        "profile. It is drawn for the study's smallest N above 2, its largest, and the N between "
+        "them at which m varies most. (b) The tail of the profile at the same N. (c) The mass of "
+        "that tail, and the variance of m from ⟨r²⟩, which must give the same. Lines and rings "
+        "are the solved master equation. Points that are mostly noise are left out."
+    ),
+    "counts": (
+        "Over a long time t, the kth cumulant of the number of transactions is c_k t. Each panel "
+        "shows one of them over the mean rate c₁, from its growth between two windows of time. "
+        "All would be 1 if transactions were independent. The solid line or the ring is the tilted "
+        "master equation. Without a potential, the level lines are the exact values for two "
+        "traders and the limit of infinitely many."
+    ),
     "large_N": (
         "(a) The tail in units of the boundary layer ε = L/(2√N), in which the "
         "next-to-leading-order (NLO) formula is one curve. (b) The tail mass over the formula's. "

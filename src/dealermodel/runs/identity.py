@@ -16,7 +16,7 @@ from ..models.variables import Result
 from ..provenance import digest, versions
 
 #: These arguments change what is kept of a run, and not its path.
-_RECORDING_ONLY = ("bins", "keep_trades")
+_RECORDING_ONLY = ("bins", "keep_trades", "record")
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ def simulate(N: int = 2, u: float = 0.0, seed: int = 0, **settings: Any) -> xr.D
 
     `settings` are the config's keys, with the same defaults and checks: L=2, sigma=1, exponent=2,
     scheme="paper", engine="auto", dt="auto", t_init=20, t_end=1e4, bins=600, keep_trades=10_000,
-    spreads="equal", trend=0, trend_scale=1. `potential` is a formula for U(r), whose `constants`
-    are a dict, or a function of an array. It replaces u²|r|^exponent/exponent.
+    spreads="equal", trend=0, trend_scale=1, record=[]. `potential` replaces the paper's U(r). It
+    is a formula, whose `constants` are a dict, or a function of an array.
 
     >>> run = simulate(N=7, seed=0, t_end=1e4)
     >>> round(float(run.mean_interval), 1)  # the sum rule gives 1/3
@@ -67,7 +67,9 @@ def sample_path(
     All midprices start at 0. `settings`: L, sigma, exponent, potential, constants, scheme, dt,
     keep_trades, spreads, trend, trend_scale.
     """
-    values.refuse_unknown(settings, set(Dealer.model_fields) - {"t_init", "engine", "bins"})
+    values.refuse_unknown(
+        settings, set(Dealer.model_fields) - {"t_init", "engine", "bins", "record"}
+    )
     point = Dealer.from_user(
         {"N": N, "u": u, "t_init": 0, "t_end": t_end, "engine": "direct", **settings}
     )

@@ -3,6 +3,7 @@
 They describe the continuous model. For runs of the paper's scheme, pass `effective_spread` as L.
 """
 
+from .counting import count_cumulants, fano_factor, large_N_cumulants
 from .full import FullEquation
 from .lattice import lattice_equation, lattice_occupation
 from .laws import (
@@ -13,7 +14,9 @@ from .laws import (
     interval_survival,
     price_change_cdf,
     price_change_density,
+    price_variance,
     relaxation_rate,
+    smeared_tail_mass,
     sum_rule_interval,
     tail_growth,
 )
@@ -33,6 +36,7 @@ from .profiles import (
     tent,
 )
 from .reduced import Currents, ReducedEquation
+from .renewal import count_generating_function, count_rate_function
 
 __all__ = [
     "BeyondLatticeError",
@@ -45,11 +49,16 @@ __all__ = [
     "bid_profile",
     "centre_diffusion",
     "coloured_mean_interval",
+    "count_cumulants",
+    "count_generating_function",
+    "count_rate_function",
     "edge_exponent",
     "effective_spread",
+    "fano_factor",
     "harmonic_normalisation",
     "interval_density",
     "interval_survival",
+    "large_N_cumulants",
     "lattice_equation",
     "lattice_occupation",
     "mean_field_asks",
@@ -62,9 +71,11 @@ __all__ = [
     "price_change_cdf",
     "price_change_density",
     "price_diffusion",
+    "price_variance",
     "profile",
     "profile_in_potential",
     "relaxation_rate",
+    "smeared_tail_mass",
     "spread_sum_rule",
     "sum_rule_interval",
     "tail_growth",

@@ -54,6 +54,23 @@ def tail_growth(N: ArrayLike, reference: float) -> Floats:
     return np.log(np.divide(N, reference)) / (4 * math.pi)
 
 
+def price_variance(mean_square: Any, L: Any = 2.0) -> Any:
+    """⟨m²⟩ of the price about the centre of mass, for any N without a potential, from ⟨r²⟩.
+
+    The profile is the tent smeared by m, so their variances add.
+    """
+    return mean_square - L**2 / 24
+
+
+def smeared_tail_mass(mean_square: Any, L: Any = 2.0) -> Any:
+    """P(|r| > L/2) = 2⟨m²⟩/L² for any N without a potential, exactly, from ⟨r²⟩.
+
+    >>> round(smeared_tail_mass(mean_square=0.2), 5)
+    0.01667
+    """
+    return 2 * price_variance(mean_square, L) / L**2
+
+
 def _reduced_time(t: ArrayLike, L: float, sigma: float) -> Floats:
     require_positive(L=L, sigma=sigma)
     return np.maximum(np.asarray(t, float) * (sigma / L) ** 2, 1e-10)[..., None]

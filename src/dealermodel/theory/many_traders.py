@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import interpolate
 
-from .book_lattice import count_books, steady_shares
+from .book_lattice import count_books, price_shares, steady_shares
 from .potentials import Floats, require_positive
 
 #: The finest lattice has at most this many books, unless the caller allows more.
@@ -24,6 +24,8 @@ FEW_BOOKS = 100_000
 FEWEST_SITES = 14
 #: A depth must leave this many sites of the coarsest lattice before the edge.
 SITES_TO_EDGE = 2.5
+#: The density of the price is given only where its relative error is less than this.
+PRICE_ERROR = 0.03
 
 
 class BeyondLatticeError(ValueError):
@@ -114,10 +116,28 @@ class ManyTraders:
         for M in self.sites:
             shares = steady_shares(self.N, M)
             squares.append(shares @ (np.arange(len(shares)) * self.L / (self.N * M)) ** 2)
-        return Solved(*_extrapolated(self.sites, squares))
+        return Solved(*extrapolated(self.sites, squares))
+
+    def price_density(self, m: ArrayLike) -> tuple[Floats, Floats]:
+        """The density ρ(m) of a transaction's price relative to the centre of mass, and its error.
+
+        The profile is the tent smeared by it. Both are NaN where the lattices are too coarse, which
+        is near the largest |m|, L/2 − L/N. Two traders have no density: they always transact at m = 0.
+        """
+        if self.N == 2:
+            raise ValueError("N = 2: two traders always transact at their centre of mass")
+        m, curves = (
+            np.abs(np.asarray(m, float)) / self.L,
+            [_log_price(self.N, M) for M in self.sites],
+        )
+        x = np.minimum(m, curves[0].x[-1])
+        value, error = extrapolated(self.sites, [curve(x) for curve in curves])
+        is_known, is_beyond = (m == x) & (error < PRICE_ERROR), m > self.edge - 0.5 - 1e-12
+        density = np.select([is_known, is_beyond], [np.exp(value) / self.L, 0], np.nan)
+        return density[()], (density * error)[()]
 
     def _limit(self, read: Callable[[Any], Any]) -> tuple[Any, Any]:
-        return _extrapolated(self.sites, [read(_log_tail(self.N, M)) for M in self.sites])
+        return extrapolated(self.sites, [read(_log_tail(self.N, M)) for M in self.sites])
 
 
 @cache
@@ -134,7 +154,16 @@ def _log_tail(N: int, M: int) -> Any:
     return interpolate.CubicSpline(reached / (N * M), np.log(beyond[reached]))
 
 
-def _extrapolated(sites: tuple[int, ...], values: list[Any]) -> tuple[Any, Any]:
+@cache
+def _log_price(N: int, M: int) -> Any:
+    """ln ρ(m) on one lattice, as a smooth function of m."""
+    shares = price_shares(N, M)
+    density = np.r_[2 * shares[0], shares[1:]] * N * M / 2
+    reached = np.flatnonzero(density > 0)
+    return interpolate.CubicSpline(reached / (N * M), np.log(density[reached]))
+
+
+def extrapolated(sites: tuple[int, ...], values: list[Any]) -> tuple[Any, Any]:
     """The limit of a parabola in 1/M², and its error.
 
     That is at least twice the distance to the limit of a line. The two limits can agree by chance,

@@ -1,0 +1,75 @@
+"""The price about the centre of mass, and the tail that it makes."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import theory
+from ..analysis import points
+from ..analysis.estimates import corrected_tail_mass
+from ..analysis.smearing import price_density
+from ..analysis.solved import solved_mean_square, solver_for
+from . import style
+from .style import COLOURS, THEORY
+
+
+def price_law(runs: xr.Dataset) -> Figure:
+    """The law of the price and the tail for three N, and the width of both against N."""
+    figure, axes = style.panels(runs, 1, 3, height=3.1)
+    law, tail, width = axes
+    each = list(points.points_of(runs))
+    many = [point for point in each if point.N > 2]
+    widest = max(many[1:-1], key=lambda point: point.mean_square.mean().item())
+    for ax in (law, tail):
+        ax.set(yscale="log", xlim=(0, 0.3 * runs.L))
+    for point, colour, marker in zip((many[0], widest, many[-1]), COLOURS, "os^", strict=False):
+        _law_and_tail(law, tail, point, {"color": colour, "marker": marker})
+    law.set(
+        xlabel="$|m|$ [price]", ylabel=r"$\rho(m)$ [1/price]", ylim=(0.02 / runs.L, 12 / runs.L)
+    )
+    tail.set(
+        xlabel="$|r| - L/2$ [price]", ylabel=style.PHI_LABEL, ylim=(1e-5 / runs.L, 0.4 / runs.L)
+    )
+    style.legend(law, 0.15, loc="upper right")
+    _widths(width, each)
+    style.name_panels(axes, "The price about the centre", "The tail that it makes", "Their size")
+    return figure
+
+
+def _law_and_tail(law: Axes, tail: Axes, point: xr.Dataset, look: style.Look) -> None:
+    L, m = points.spread(point), np.linspace(0, 0.3, 241) * point.L
+    density = price_density(point)
+    style.clear_samples(law, density.m, density, label=f"$N$ = {point.N.item()}", **look)
+    edges = points.edges_near(point, L / 2 + m[::16])
+    profile = points.density_between(point, edges, folded=True)
+    style.clear_samples(tail, profile.x - L / 2, profile, **look)
+    if solver := solver_for(point):
+        for ax, curve in ((law, solver.price_density(m)), (tail, solver.profile(L / 2 + m))):
+            ax.plot(m, np.where(curve[0] > 0, curve[0], np.nan), color=look["color"], lw=0.8)
+        if not tail.get_legend():
+            style.key(tail, "master equation", lw=0.8)
+            tail.legend(loc="upper right")
+
+
+def _widths(ax: Axes, each: list[xr.Dataset]) -> None:
+    """The two are equal, if the profile is the smeared tent."""
+    N, L = [point.N.item() for point in each], [points.spread(point) for point in each]
+    solved = theory.smeared_tail_mass(np.array(list(map(solved_mean_square, each))), np.array(L))
+    for place, point in enumerate(each):
+        names = ("$P(|r| > L/2)$", r"$2\langle m^2\rangle/L^2$") if place == 0 else (None, None)
+        formula = theory.smeared_tail_mass(point.mean_square, L[place])
+        style.samples(
+            ax,
+            N[place],
+            corrected_tail_mass(point),
+            color="0.7",
+            marker="s",
+            markersize=7,
+            label=names[0],
+        )
+        style.samples(ax, N[place], formula, color="black", markersize=3, label=names[1])
+    style.at_points(ax, N, solved, lw=0.8, **THEORY)
+    style.count_axis(ax, N)
+    ax.set_ylabel("probability")
+    style.legend(ax, 0.25, loc="upper right")
