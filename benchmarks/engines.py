@@ -109,6 +109,30 @@ def gamma_spreads(folder: Path, dt: Any) -> dict[str, object]:
     }
 
 
+def against_harmonic(N: int, program: Path | None) -> dict[str, object]:
+    """What a quartic potential and `record` cost, as multiples of the harmonic run at u = 1."""
+    keys: dict[str, Any] = {"N": N, "u": 1, "t_init": 0, "t_end": 1e5 / N, "keep_trades": 0}
+    quartic = keys | {"potential": "u^2*r^4/4"}
+    stepping = Dealer(**quartic | {"t_end": 2e6 / N * Dealer(N=N).step, "engine": "direct"})
+    points = {
+        "harmonic": Dealer(**keys),
+        "quartic": Dealer(**quartic),
+        "with counts": Dealer(**keys, record=("counts",)),
+        "quartic, direct": stepping,
+    }
+    rounds = pd.DataFrame(
+        {name: engine_seconds(point) / point.t_end for name, point in points.items()}
+        | {"C": baselines.c_seconds(program, stepping) / stepping.t_end if program else math.nan}
+        for _ in range(5 * REPEATS)
+    )
+    least = rounds.min()
+    return (
+        {"N": N, "harmonic, µs": 1e6 * least.harmonic}
+        | dict(least.drop(["harmonic", "C"]) / least.harmonic)
+        | {"C/quartic": least.C / least.quartic}
+    )
+
+
 def peak_memory(engine: str, t_end: float) -> dict[str, object]:
     code = "import dealermodel; dealermodel.simulate(N=7, engine={!r}, t_end={})"
     short, long = (python("-c", code.format(engine, t))[1] for t in (t_end, 10 * t_end))
@@ -149,10 +173,13 @@ def main() -> None:
         program = baselines.compile_c(source, Path(folder))
         table = pd.DataFrame([costs(N, u, program) for N in TRADERS for u in (0, 1)])
         unequal = [gamma_spreads(Path(folder), dt) for dt in ("auto", Dealer(N=100).step)]
+        program = baselines.compile_c(default, Path(folder), "-DQUARTIC")
+        multiples = [against_harmonic(N, program) for N in TRADERS[:4]]
     table["C/leaping"], table["direct/C"] = table.C / table.leaping, table.direct / table.C
     table["NumPy/leaping"] = table.NumPy / table.leaping
     show("CPU seconds per unit of simulated time, at the paper's Δt", table)
     show("With gamma spreads", unequal)
+    show("Times as long as the harmonic run, and C with the quartic force", multiples)
 
     free = table[table.u == 0].set_index("N")
     show(

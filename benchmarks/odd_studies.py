@@ -32,6 +32,19 @@ Keys = dict[str, Any]
 MODELS = ("dealer",) * 6 + ("far_tail", "transient", "lattice", "coloured")
 #: The paper's formula for large N is not the limit of the model, so it may differ.
 MAY_DIFFER = "next-to-leading-order"
+#: Potentials, with R = 2r/L
+SHAPES = (
+    "R^4",
+    "-R^2",
+    "b*abs(R)",
+    "-b*abs(R)",
+    "(R^2 - b*b)^2",
+    "b*cos(15*b*R)/5",
+    "b*exp(-20*R^2)",
+    "-b*exp(-20*R^2)",
+    "cosh(R)",
+    "abs(abs(R) - b*0.9)",
+)
 #: The most that one study's runs may cost
 CPU_SECONDS = 1.0
 
@@ -55,11 +68,17 @@ class Dice:
         return self.rng.choice(choices, self.rng.integers(1, most + 1), replace=False).tolist()
 
 
-def odd_study(number: int) -> Keys:
-    """The keys of a study. Invalid and expensive ones are drawn again."""
-    dice, model = Dice(number), MODELS[number % len(MODELS)]
+def odd_study(number: int, own: bool = False) -> Keys:
+    """The keys of a study. Invalid and expensive ones are drawn again.
+
+    With `own`, it has a potential of its own or records more, or both.
+    """
+    models = ("dealer",) * 7 + ("transient",) if own else MODELS
+    dice, model = Dice(number), models[number % len(models)]
     while True:
-        keys = {key: x for key, x in _keys(dice, model).items() if x is not None}
+        keys = _keys(dice, model)
+        keys |= _own_keys(dice, model) if own else {}
+        keys = {key: x for key, x in keys.items() if x is not None}
         try:
             study = read_study("s", keys)
         except ConfigError:
@@ -115,6 +134,20 @@ def _keys(dice: Dice, model: str) -> Keys:
     }
 
 
+def _own_keys(dice: Dice, model: str) -> Keys:
+    record = (
+        dice.pick(None, "counts", "counts", ["counts", "prices"]) if model == "dealer" else None
+    )
+    if record and dice.pick(True, False):
+        return {"record": record}
+    shape = dice.pick(*SHAPES).replace("R", "(2*r/L)")
+    constants = {"a": dice.one_or_two(0.03, 3)} | (
+        {"b": dice.between(0.2, 1)} if "b*" in shape else {}
+    )
+    formula = {"potential": f"a*sigma^2*({shape})", "constants": constants}
+    return formula | {"record": record, "exponent": None, "u": None}
+
+
 class Audit(NamedTuple):
     """What was found about one study."""
 
@@ -131,8 +164,8 @@ class Audit(NamedTuple):
         return self.claims.loc[is_ours].query("verdict == 'differs'")
 
 
-def audit(number: int) -> Audit:
-    keys = odd_study(number)
+def audit(number: int, own: bool = False) -> Audit:
+    keys = odd_study(number, own)
     with (
         tempfile.TemporaryDirectory() as folder,
         warnings.catch_warnings(),
@@ -188,6 +221,8 @@ def _against_the_table(
     table = pd.read_csv(path)
     place = re.search(r"In the study s at (.*?), the order", text)
     for key, value in re.findall(r"(\w+) = ([^,]+)", place[1] if place else ""):
+        if key == "potential":  # which is not an axis here
+            continue
         column = table["deepest" if key == "depth" else key]
         table = table[column == (float(value) if column.dtype.kind in "if" else value)]
     stated = re.findall(r"(\d+)(?: (?:or|and) (\d+))? at ([\d.]+)(?: to ([\d.]+))? L", text)

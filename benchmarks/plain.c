@@ -2,12 +2,19 @@
  *
  * Usage: plain N u t_end seed L sigma dt t_init. Prints the CPU seconds and a few results as JSON.
  * It uses the same generator and ziggurat as the engines, so the ratio is the algorithm's.
- * With -DSPREADS it reads each trader's spread from its standard input. */
+ * With -DSPREADS it reads each trader's spread from its standard input.
+ * With -DQUARTIC the potential is u^2 r^4/4. */
 #include <math.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
+
+#ifdef QUARTIC
+#define FORCE(r) ((r) * (r) * (r))
+#else
+#define FORCE(r) (r)
+#endif
 
 #define LAYERS 1024
 #define TAIL 4.038849846109505
@@ -77,7 +84,7 @@ int main(int argc, char **argv) {
     for (long step = 1 - warm_up; step <= steps; step++) {
         double high = -HUGE_VAL, low = HUGE_VAL, total = 0;
         for (int i = 0; i < N; i++) {
-            z[i] += kick * gaussian(&g) - pull * (z[i] - mean);
+            z[i] += kick * gaussian(&g) - pull * FORCE(z[i] - mean);
             if (z[i] - HALF(i) > high) high = z[i] - HALF(i);
             if (z[i] + HALF(i) < low) low = z[i] + HALF(i);
             total += z[i];

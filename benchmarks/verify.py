@@ -6,11 +6,10 @@ checks, as in ``python -m benchmarks.verify against_direct``, runs only those.
 
 import math
 import multiprocessing
-import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -18,16 +17,22 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from dealermodel import run_study, simulate
+from dealermodel import run_study
 from dealermodel.analysis import estimate, points, tail_masses
 from dealermodel.config import Dealer
 from dealermodel.theory import ManyTraders
 
+from .checking import FALSE_ALARM, ensemble
+from .identities import for_every_N
 from .measure import show
 from .odd_studies import audit
+from .potentials import (
+    harmonic_formula,
+    potentials_for_many,
+    potentials_for_two,
+    potentials_off_the_default,
+)
 
-#: The chance that a correct engine fails the comparison with `direct` anywhere.
-FALSE_ALARM = 0.001
 SEEDS = 128
 #: CPU seconds for each engine in each case
 BUDGET = {"direct": 30, "auto": 15}
@@ -74,15 +79,9 @@ PRECISION_CASES = [
     (100, 1, 2e-4),
     (1000, 0, 2e-4),
 ]
-ODD_STUDIES = 500
-
-
-def ensemble(seeds: range, **keys: Any) -> xr.Dataset:
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        runs = list(pool.map(lambda seed: simulate(seed=seed, **keys), seeds))
-    return xr.concat(
-        runs, "seed", data_vars="all", coords="minimal", compat="override", join="outer"
-    )
+ODD_STUDIES = 800
+#: So many of them have a potential of their own, or record more.
+OWN = 300
 
 
 def within_budget(case: dict[str, Any], engine: str) -> xr.Dataset:
@@ -221,7 +220,11 @@ def precision() -> bool:
 def odd_studies() -> bool:
     """The rule lets noise make 1 % of the tables differ, and 5 % of the intervals miss their N*."""
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        audits = list(pool.map(audit, range(ODD_STUDIES)))
+        audits = list(
+            pool.map(
+                audit, range(ODD_STUDIES), [x >= ODD_STUDIES - OWN for x in range(ODD_STUDIES)]
+            )
+        )
     for number, each in enumerate(audits):
         for text in (*each.faults, *each.differing.claim):
             print(f"Study {number}, {each.keys}: {text}")
@@ -239,6 +242,11 @@ def main() -> None:
         against_direct,
         against_the_sum_rule,
         against_the_master_equation,
+        for_every_N,
+        potentials_for_two,
+        potentials_for_many,
+        potentials_off_the_default,
+        harmonic_formula,
         precision,
         odd_studies,
     )

@@ -24,7 +24,7 @@ Checkpoint = Callable[[], None]
 #: Intervals are binned by their logarithm, with L²/σ² in the middle. The outer bins are open.
 INTERVAL_BINS, INTERVALS_PER_DECADE = 400, 20
 #: Transactions are counted in windows of so many doubling lengths, the shortest in units of L²/σ².
-WINDOW_LENGTHS, SHORTEST_WINDOW = 32, 1 / 8
+WINDOW_LENGTHS, SHORTEST_WINDOW = 32, 1 / 4
 #: The cumulants of those counts
 ORDERS = 4
 

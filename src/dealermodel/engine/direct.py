@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import Checkpoint, slices
-from .force import Force, add_drift, new_force
+from .force import Force, corrected, new_force, predicted
 from .jit import Floats, Integers, inline, kernel
 from .market import (
     Market,
@@ -31,6 +31,17 @@ def _force(r: float, exponent: float) -> float:
 
 
 @inline
+def _add_pull(force: Force, r: Floats, z: Floats) -> None:
+    """In the paper's scheme this is an Euler step, since nothing is then corrected."""
+    total = 0.0
+    for i in range(len(r)):
+        z[i] = predicted(force, i, r[i], z[i], 1)
+        total += z[i]
+    for i in range(len(r) if force.continuous else 0):
+        z[i] = corrected(force, i, z[i], total / len(r), 1)
+
+
+@inline
 def take_step(
     step: Step,
     stream: Stream,
@@ -50,7 +61,8 @@ def take_step(
     else:
         for i in range(len(r)):
             z[i] = r[i] - step.pull * _force(r[i], step.exponent) + step.kick * noise[i]
-    add_drift(force, r, z, 1)
+    if force is not None:
+        _add_pull(force, r, z)
 
     top, bottom = extreme_pair(r, z, len(r), step.continuous, market)
     wide_top, wide_bottom = excess(market, 0, top), excess(market, 0, bottom)

@@ -5,21 +5,21 @@ docs/engine.md gives the method and its bias. Like those of `market`, these func
 a run that has no such potential, and then compile to nothing.
 """
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Record, inline, lesser, record
+from .jit import Floats, Record, inline, record
 from .tables import continued, tabulate
 
 
 class Force(NamedTuple):
     """The potential is straight within each cell of its table."""
 
-    pulls: Floats  # U′(r) Δt in each cell of r ≥ 0
+    pulls: Floats  # U′(r) Δt in each cell
     cells_per_price: float
+    middle: float  # where r = 0 is among the cells
     continuous: bool
     held: Floats  # the pull that each trader feels in every step of this leap
     leap: Record  # the centre of mass at its end, as first predicted
@@ -30,33 +30,42 @@ def new_force(N: int, dt: float, scheme: str, potential: Mapping[str, Any] | Non
         return None
     spacing = potential["spacing"]
     pulls = np.diff(continued(tabulate(potential))) * (dt / spacing)
-    return Force(pulls, 1 / spacing, scheme == "continuous", np.zeros(N), record(centre=0.0))
+    return Force(
+        np.r_[-pulls[::-1], pulls],
+        1 / spacing,
+        float(len(pulls)),
+        scheme == "continuous",
+        np.zeros(N),
+        record(centre=0.0),
+    )
 
 
 @inline
 def pull_at(force: Force, r: float) -> float:
-    cell = lesser(abs(r) * force.cells_per_price, len(force.pulls) - 1.0)
-    return float(math.copysign(1.0, r) * force.pulls[np.uint32(np.int32(cell))])
+    cell = int(r * force.cells_per_price + force.middle)
+    return float(force.pulls[np.uint64(min(max(cell, 0), len(force.pulls) - 1))])
 
 
 @inline
-def add_drift(force: Force | None, r: Floats, end: Floats, steps: int) -> None:
-    """Add the potential's work over `steps` steps to the `end` that noise alone would give.
+def predicted(force: Force | None, trader: int, r: float, free_end: float, steps: int) -> float:
+    """The first half of Heun's method: where a trader gets with the pull at its start."""
+    if force is None:
+        return free_end
+    force.held[trader] = pull = pull_at(force, r)
+    return free_end - steps * pull
 
-    This is Heun's method: predict the end with the pull at the start, and then mix in the pull at
-    that end. The continuous scheme takes half of each. An Euler step feels the pull at its start,
-    so the paper's scheme takes the mean over the starts of the steps, which keeps its own bias.
+
+@inline
+def corrected(force: Force, trader: int, end: float, centre: float, steps: int) -> float:
+    """The second half: mix in the pull at the `predicted` end, whose mean is `centre`.
+
+    The continuous scheme takes half of each. An Euler step feels the pull at its own start, so the
+    paper's scheme takes the mean over the starts of the steps, which keeps that scheme's own bias.
     """
-    if force is not None:
-        held, total = force.held, 0.0
-        for i in range(len(r)):
-            held[i] = pull_at(force, r[i])
-            total += end[i] - steps * held[i]
-        force.leap.centre = centre = total / len(r)
-        share = 0.5 if force.continuous else 0.5 - 0.5 / steps
-        for i in range(len(r)):
-            held[i] += share * (pull_at(force, end[i] - steps * held[i] - centre) - held[i])
-            end[i] -= steps * held[i]
+    share = 0.5 if force.continuous else 0.5 - 0.5 / steps
+    change = share * (pull_at(force, end - centre) - force.held[trader])
+    force.held[trader] += change
+    return float(end - steps * change)
 
 
 @inline

@@ -21,7 +21,6 @@ from .market import (
     margin,
     market_results,
     move_centre,
-    moved_in_leap,
     new_market,
     note_pair,
     record_quotes,
@@ -104,12 +103,10 @@ def _single_pair(
 
 
 @inline
-def _redirect(
-    tree: Tree, force: Force, row: int, place: int, step: int, price: float, moved: float
-) -> None:
+def _redirect(tree: Tree, force: Force, row: int, place: int, step: int, price: float) -> None:
     """From `step` on, a trader who has requoted at `price` feels the pull of that place."""
     trader, steps, centre = trader_at(tree, row, place), tree.last[0], force.leap.centre
-    now, end = price - moved - centre * step / steps, tree.end[0, trader] - moved - centre
+    now, end = price - centre * step / steps, tree.end[0, trader] - centre
     tilt(tree, row, place, step, -change_of_pull(force, trader, now, end, steps - step))
 
 
@@ -150,9 +147,7 @@ def transact(
                 trade(tally, market, now + step, (price - lean) * frame.wall[0] / frame.wall[step])
                 if force is not None:
                     for place in (top, bottom):
-                        _redirect(
-                            tree, force, row, place, step, price - lean, moved_in_leap(market)
-                        )
+                        _redirect(tree, force, row, place, step, price - lean)
         row -= 1
 
 

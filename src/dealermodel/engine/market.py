@@ -114,14 +114,6 @@ def note_pair(market: Market | None, buyer: int, seller: int, lean: float, shrin
 
 
 @inline
-def moved_in_leap(market: Market | None) -> float:
-    """How far the transactions of this leap have moved the centre of mass."""
-    if market is None:
-        return 0.0
-    return float(market.sums.moved_in_frame)
-
-
-@inline
 def _drift(market: Market, tally: Tally, step: int) -> float:
     """The trend moves everyone alike, so it is added to the centre and never to the book."""
     sums = market.sums

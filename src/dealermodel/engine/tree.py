@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from .force import Force, add_drift
+from .force import Force, corrected, predicted
 from .jit import Floats, Integers, greater, inline, lesser
 from .market import Market, carry, excess, margin
 from .normals import Stream, draw
@@ -47,18 +47,19 @@ def plant(
     force: Force | None = None,
 ) -> None:
     """Draw where everyone would be after `steps` steps if nobody transacted."""
-    noise = draw(stream, len(r))
+    noise, total = draw(stream, len(r)), 0.0
     for i in range(len(r)):
         tree.start[1, i] = r[i]
-        tree.end[0, i] = tree.end[1, i] = r[i] + spread * noise[i]
+        end = predicted(force, i, r[i], r[i] + spread * noise[i], steps)
+        tree.end[0, i] = tree.end[1, i] = end
         tree.parent[1, i] = i
         carry(market, 0, i, 1, i)
+        total += end
     tree.first[1], tree.last[1], tree.size[1] = 0, steps, len(r)
     if force is not None:
-        add_drift(force, r, tree.end[0], steps)
-        tree.last[0] = steps
+        tree.last[0], force.leap.centre = steps, (centre := total * (1 / len(r)))
         for i in range(len(r)):
-            tree.end[1, i] = tree.end[0, i]
+            tree.end[0, i] = tree.end[1, i] = corrected(force, i, tree.end[0, i], centre, steps)
 
 
 @inline

@@ -115,7 +115,7 @@ class Dealer(WhiteNoise):
             unequal.check(self.spreads, self.N, self.L, self.sigma, self.step)
         if "counts" in self.record and self.step > (window := self.windows[0]):
             raise ValueError(
-                f"dt = {self.step:g} is too long to record counts, whose shortest window is {window:g}"
+                f"dt = {self.step:g} is too long to record counts, in windows of {window:g}"
             )
         super().check()
 
@@ -186,7 +186,7 @@ class Dealer(WhiteNoise):
 
     def observables(self, result: Result) -> Result:
         if "window_cumulants" in result:
-            # The counts feel only the even modes. With no barrier, those decay at 4π²σ²/L².
+            # Counts feel only the even modes. Without a barrier they decay at 4π²σ²/L².
             memory = max((self.widest / 2 / self.sigma) ** 2, 2 * self.U.relaxation_time)
             result = result | recording.cumulants_per_time(result, self.windows, memory)
         return super().observables(result)

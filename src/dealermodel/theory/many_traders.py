@@ -122,7 +122,7 @@ class ManyTraders:
         """The density ρ(m) of a transaction's price relative to the centre of mass, and its error.
 
         The profile is the tent smeared by it. Both are NaN where the lattices are too coarse, which
-        is near the largest |m|, L/2 − L/N. Two traders have no density: they always transact at m = 0.
+        is near the largest |m|, L/2 − L/N. Two traders have no density, since their m is 0.
         """
         if self.N == 2:
             raise ValueError("N = 2: two traders always transact at their centre of mass")
