@@ -41,8 +41,9 @@ studies:
   continuous:
     note: The limit of no time step, which the exact results describe.
     scheme: continuous
-    N: 2..8
+    N: [2..8, 20]
     t_end: 3e4
+    record: [counts]
   steps:
     note: The bias of the paper's scheme, and its extrapolation to no time step.
     N: [2, 7]
@@ -50,15 +51,23 @@ studies:
   quartic:
     note: A potential that is not harmonic, against the general solution.
     scheme: continuous
-    exponent: 4
+    potential: u^2*r^4/4
     N: 2
     u: [1, 1.5]
   linear:
     note: A potential with a cusp, against the general solution.
     scheme: continuous
-    exponent: 1
+    potential: u^2*abs(r)
     N: 2
     u: [0.5, 0.75]
+    t_end: 3e4
+  wells:
+    note: A double well, against the general solution.
+    scheme: continuous
+    potential: a*(r^2 - b^2)^2
+    constants: {a: 2, b: [0.6, 0.75]}
+    N: 2
+    t_end: 2e4
   transient:
     note: The kinetic equations in time, against an ensemble of markets.
     model: transient

@@ -5,7 +5,6 @@
 defaults:
   L: 2 # the spread between a trader's bid and ask
   sigma: 1 # the strength of the noise
-  exponent: 2 # p in the potential U = u^2 |r|^p / p
   scheme: paper # or continuous, the limit dt -> 0
   engine: auto # or direct, which takes every step
   dt: auto
@@ -21,6 +20,10 @@ studies:
     N: 2..10
   potential:
     N: 2
-    u: [0, 0.5, 1, 1.5]
+    u: [0, 0.5, 1, 1.5] # the strength of the harmonic potential U = u^2 r^2 / 2
+  # wells:
+  #   N: [2, 10]
+  #   potential: a*(r^2 - b^2)^2 # any even U(r)
+  #   constants: {a: 2, b: [0.5, 0.75]}
 
 # scheduler: tcp://host:8786   # an existing Dask cluster

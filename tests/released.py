@@ -13,12 +13,14 @@ from dealermodel.analysis import summarise
 
 DATA = Path(__file__).parent / "data" / "release-0.1.0"
 RELEASES = sorted(DATA.parent.glob("release-*"))
+#: With the runs that have been pinned since the last release
+PINNED_FOLDERS = [*RELEASES, DATA.parent / "unreleased"]
 CONFIG = DATA / "config.yaml"
 PINS = json.loads((DATA / "pins.json").read_text())
 
 
 def unpack_results(folder):
-    for release in RELEASES:
+    for release in PINNED_FOLDERS:
         with tarfile.open(release / "results.tar.xz") as archive:
             archive.extractall(folder, filter="data")
     return folder / "results"

@@ -31,6 +31,7 @@ def one_slice_further(recipe, folder):
         Dealer(N=300, scheme="continuous", t_init=15, t_end=25),
         Dealer(N=5, u=1, exponent=4, t_init=30, t_end=60),
         Dealer(N=20, spreads="gamma", trend=2, t_init=300, t_end=1500),
+        Dealer(N=7, potential="r^4", record=("counts", "prices"), t_init=500, t_end=1500),
         FarTail(N=6, depth=0.75, t_end=5000),
         Transient(markets=500, times=(0.1, 0.1001, 0.5)),
         Coloured(epsilon=0.01, t_end=3000),

@@ -4,6 +4,7 @@ import os
 import pickle
 import pickletools
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
@@ -184,6 +185,19 @@ def test_a_precision_and_the_store_on_a_cluster_that_shares_the_disk(project, cl
     with dask.config.set(scheduler=Reducer(cluster.client, 5).get):
         there = project.store().chunk(N=1).profile.sum().compute()
     assert there == pytest.approx(project.store().profile.sum())
+
+
+def test_a_python_function_travels_as_its_values(cluster, tmp_path):
+    cluster.add_worker()
+    lock = threading.Lock()  # which cannot be pickled
+
+    def held(r):
+        with lock:
+            return r**4
+
+    keys = {"N": [2, 3], "potential": held, "t_end": 50, "record": "counts"}
+    there = run_study(client=cluster.client, results=tmp_path / "there", **keys)
+    xr.testing.assert_identical(there, run_study(results=tmp_path / "here", **keys))
 
 
 def test_a_run_that_kills_its_workers_is_given_up_in_words(cluster, tmp_path):

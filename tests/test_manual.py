@@ -13,8 +13,10 @@ import dealermodel
 from dealermodel.analysis import summarise
 from dealermodel.analysis.tails import Peak
 from dealermodel.claims.verdicts import judge
+from dealermodel.config import parse_config
 from dealermodel.config.schema import as_text, schema
 from dealermodel.models import MODELS
+from dealermodel.potentials.formulas import FUNCTIONS
 
 from .project import ROOT, edit
 from .samples import study
@@ -27,7 +29,11 @@ def blocks(page, language):
 
 @pytest.mark.systems
 def test_the_tutorial(project):
-    (config,), (plot, quantity) = blocks("tutorial.md", "yaml"), blocks("tutorial.md", "python")
+    config, wells = blocks("tutorial.md", "yaml")
+    plot, quantity = blocks("tutorial.md", "python")
+    project.config.write_text(wells)
+    project.command("run", project.config, "results/wells/figures/potential-N2.png")
+    assert list(project.store("wells").b) == [0.5, 0.75]
     project.config.write_text(config)
     project.command("run", project.config, "results/mine/summary.csv")
     cached = project.cache()
@@ -48,6 +54,16 @@ def test_the_tutorial(project):
 def test_the_python_examples_beside_the_papers_results(capsys):
     exec(*blocks("paper.md", "python"), {})
     assert "wall_current" in capsys.readouterr().out
+
+
+def test_the_examples_of_potentials_and_counts(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(*blocks("potentials.md", "python"), {})
+    assert capsys.readouterr().out.startswith("1.1276")
+    for text in (*blocks("potentials.md", "yaml"), *blocks("counting.md", "yaml")):
+        assert len(parse_config(yaml.safe_load(text)).studies) == 1
+    page = (ROOT / "docs/potentials.md").read_text()
+    assert all(f"`{name}`" in page for name in set(FUNCTIONS.values()))
 
 
 @pytest.mark.systems

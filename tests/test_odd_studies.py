@@ -15,9 +15,9 @@ from dealermodel.workflow.steps import write_csv, write_table
 from .samples import study
 
 
-@pytest.mark.parametrize("number", range(4, 10))
+@pytest.mark.parametrize("number", [*range(4, 10), 500, 501])
 def test_an_odd_study(number):
-    found = audit(number)
+    found = audit(number, own=number >= 500)
     assert (found.faults, found.differing.claim.tolist(), found.missed) == ([], [], 0), found.keys
 
 

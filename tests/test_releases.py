@@ -19,6 +19,7 @@ from dealermodel.config import load_config, parse_config
 from dealermodel.engine.releases import RELEASED, Correction
 from dealermodel.engine.source import meaning_hash, read_sources
 from dealermodel.runs import Recipe
+from dealermodel.runs.checkpoint import Saver
 from dealermodel.sweep import cache
 from dealermodel.sweep.layout import Layout
 from dealermodel.sweep.plan import Plan
@@ -26,6 +27,7 @@ from dealermodel.sweep.plan import Plan
 from .released import (
     CONFIG,
     DATA,
+    PINNED_FOLDERS,
     PINS,
     RELEASES,
     assert_same_table,
@@ -35,7 +37,9 @@ from .released import (
 
 STUDIES = load_config([CONFIG]).studies
 PINNED = {
-    name: x for each in RELEASES for name, x in load_config([each / "config.yaml"]).studies.items()
+    name: x
+    for each in PINNED_FOLDERS
+    for name, x in load_config([each / "config.yaml"]).studies.items()
 }
 
 
@@ -68,6 +72,27 @@ def test_a_seed_gives_the_numbers_that_are_cached_under_its_fingerprint(name, ol
             assert set(then) - {"run"} == set(now)
             for variable in set(now) - {"versions"}:
                 np.testing.assert_allclose(now[variable], then[variable], rtol=tolerance())
+
+
+@pytest.mark.parametrize("name", ["leaping", "direct", "coloured"])
+def test_a_run_goes_on_from_a_released_checkpoint(name, tmp_path, caplog):
+    with tarfile.open(RELEASES[1] / "checkpoints.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    (point,) = load_config([tmp_path / "config.yaml"]).studies[name].points
+    recipe = Recipe.of(point)
+    with caplog.at_level("DEBUG", "dealermodel"):
+        resumed = recipe.compute(0, Saver(tmp_path, recipe, 0, 60, lambda: False))
+    assert "resumed" in caplog.text
+    np.testing.assert_allclose(resumed["mass"], recipe.compute(0)["mass"], rtol=tolerance())
+
+
+def test_a_stored_formula_opens_with_its_potential_and_its_counts(old):
+    runs = dealermodel.open_store(old.store("wells"))
+    U = dealermodel.analysis.potential_of(runs.isel(N=0, u=0, b=1, scheme=0))
+    assert U(0.25) == pytest.approx((0.25**2 - 0.75**2) ** 2)
+    then = pd.read_csv(old.root / "wells/summary.csv")
+    now = dealermodel.analysis.summarise(runs).fano_factor.values.ravel()
+    np.testing.assert_allclose(now, then.fano_factor, rtol=1e-9)
 
 
 def test_a_sample_path_is_the_released_one():

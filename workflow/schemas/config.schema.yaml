@@ -50,7 +50,7 @@ $defs:
         type: [object, 'null']
         propertyNames:
           enum: [mean_interval, mean_square, tail_mass, corrected_tail_mass, centre_diffusion,
-            price_change_square, price_diffusion, mean_r, mean_transactions]
+            price_change_square, price_diffusion, fano_factor, mean_r, mean_transactions]
         additionalProperties:
           type: [number, string]
       note: {description: Text for the report.}
@@ -153,6 +153,22 @@ $defs:
               minimum: 1
               maximum: 20
             - {$ref: '#/$defs/range'}
+      potential:
+        description: 'U(r) as a formula, or power for u²|r|^p/p. For the models: dealer,
+          transient.'
+        default: power
+        anyOf:
+        - type: [string, number, 'null']
+        - {$ref: '#/$defs/range'}
+        - type: array
+          items:
+            anyOf:
+            - type: [string, number, 'null']
+            - {$ref: '#/$defs/range'}
+      constants:
+        description: 'The values of the formula''s constants. For the models: dealer,
+          transient.'
+        type: [object, 'null']
       scheme:
         description: 'The paper''s Euler steps, or their limit Δt → 0. For the models:
           dealer, far_tail, transient.'
@@ -248,6 +264,14 @@ $defs:
               minimum: 1.0e-12
               maximum: 1000000000000.0
             - {$ref: '#/$defs/range'}
+      record:
+        description: 'What a run keeps besides: counts, prices or both. For the models:
+          dealer.'
+        anyOf:
+        - enum: [counts, prices]
+        - type: [array, 'null']
+          items:
+            enum: [counts, prices]
       epsilon:
         description: 'The correlation time of the noise. For the models: coloured.'
         anyOf:

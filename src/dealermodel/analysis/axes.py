@@ -46,6 +46,11 @@ def setting(runs: xr.Dataset, key: str) -> xr.Variable:
     return xr.Variable((), tuple(value) if np.ndim(value) else value)
 
 
+def value_of(point: xr.Dataset, key: str) -> Any:
+    """The value of a key that does not vary among these runs."""
+    return setting(point, key).values.item()
+
+
 def with_seeds(runs: Runs) -> Runs:
     """A selection of one seed gets that dimension back."""
     if "seed" in runs.dims:
@@ -111,4 +116,4 @@ def sections(runs: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
     """The parts of a study that vary only the model's own axes, each with its place in words."""
     others = [key for key in grid_of(runs) if key not in axes_of(runs)]
     for section in select_each(runs, keep=axes_of(runs)):
-        yield spelled({key: setting(section, key).item() for key in others}), section
+        yield spelled({key: value_of(section, key) for key in others}), section

@@ -8,7 +8,7 @@ import xarray as xr
 from ..engine.spreads import relative_spreads
 from ..potentials import Potential, PowerLaw, Tabulated
 from ..potentials.tabulating import extent, points_within
-from .axes import select_each, setting
+from .axes import select_each, value_of
 from .masses import bin_edges
 
 #: Each bin of r is looked at in this many parts.
@@ -30,14 +30,14 @@ def potential_of(point: xr.Dataset) -> Potential:
     >>> round(float(U(0.5)), 6)
     1.127626
     """
-    L, sigma = (setting(point, key).item() for key in ("L", "sigma"))
+    L, sigma = (value_of(point, key) for key in ("L", "sigma"))
     if not has_formula(point):
         u = point.u.item() if "u" in point.coords else 0.0
         has_exponent = "exponent" in point.attrs or "exponent" in point.coords
-        return PowerLaw(L, sigma, u, setting(point, "exponent").item() if has_exponent else 2)
+        return PowerLaw(L, sigma, u, value_of(point, "exponent") if has_exponent else 2)
     N, spreads = 2, "equal"
     if point.model == "dealer":
-        N, spreads = point.N.item(), setting(point, "spreads").item()
+        N, spreads = point.N.item(), value_of(point, "spreads")
     walls, reach = extent(L * relative_spreads(spreads, N))
     distance, values = (point[name].squeeze().values for name in ("distance", "potential_energy"))
     if values.ndim > 1:

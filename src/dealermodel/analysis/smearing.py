@@ -1,4 +1,4 @@
-"""Without a potential, the profile is the tent smeared by the price: docs/tail.md derives it."""
+"""Without a potential, the profile is the tent smeared by the price: see docs/model.md."""
 
 import numpy as np
 import xarray as xr

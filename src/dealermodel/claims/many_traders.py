@@ -28,6 +28,8 @@ from .verdicts import (
 
 #: The large-N formula is held to account from here on.
 LARGE_N = 50
+#: The mean field has the price at the centre of mass. From a higher `hill` it may slide off.
+HIGHEST_HILL = 8
 
 
 def claims(runs: xr.Dataset) -> Iterator[Claim]:
@@ -74,7 +76,7 @@ def _mean_field(point: xr.Dataset) -> list[Equals]:
     """It neglects what the tent does, and the more so the fewer traders get to the walls."""
     N, U, keys = point.N.item(), potential_of(point), points.mean_field(point)
     neglected = float(1 + 2 * theory.tail_growth(N, 1)) * (1 + U.barrier / 2) / N
-    if U.is_zero or not U.is_convex or neglected > PROBABILITY_RESOLUTION * 3 / 4:
+    if U.is_zero or U.hill > HIGHEST_HILL or neglected > PROBABILITY_RESOLUTION * 3 / 4:
         return []
     x = points.edges_near(point, points.exact_depths(keys, np.linspace(0.1, 0.9, 9)))
     names, exact = [f"P(|r| > {at:.3g})" for at in x], 2 * points.exact_mass_below(point, -x, keys)

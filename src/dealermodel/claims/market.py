@@ -7,7 +7,7 @@ import xarray as xr
 
 from .. import theory
 from ..analysis import points
-from ..analysis.axes import grid_of, select_each, setting
+from ..analysis.axes import grid_of, select_each, value_of
 from ..analysis.points import points_of, spreads_of
 from ..analysis.potentials import is_free
 from ..values import spelled
@@ -75,7 +75,7 @@ def compare_trends(runs: xr.Dataset) -> Claim:
     for curve in select_each(runs, keep=["trend"]) if runs.sizes.get("trend", 0) > 1 else ():
         weakest, *stronger = sorted(points_of(curve), key=lambda point: abs(point.trend))
         for point in stronger:
-            place = {key: setting(point, key).item() for key in [*others, "trend"]}
+            place = {key: value_of(point, key) for key in [*others, "trend"]}
             for name, measure in (
                 ("⟨τ⟩", interval),
                 ("⟨r²⟩", lambda x: across_seeds(x.mean_square)),

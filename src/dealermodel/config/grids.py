@@ -141,6 +141,8 @@ def read_study(
             + (f"remove it, or set model: {users}" if key in own else _NOT_BY_DEFAULT)
         )
     given = {key: keys[key] for key in model.declared() if key in keys}
+    if _formulas(keys) and "exponent" not in own and given.get("exponent") == 2:
+        del given["exponent"]  # defaults that only spell out our own do not stand in the way
     with values.as_config_error(prefix):
         constants = _constants(keys, defaults or {}, own, model)
     given |= {"constants": constants} if "constants" in given else {}

@@ -25,7 +25,7 @@ def _model_key(name: str) -> dict[str, Any]:
     key, users = KEYS[name], [model for model in MODELS.values() if name in model.model_fields]
     one, field = schema_of(key.read), users[0].model_fields[name]
     meaning = f"{key.meaning}. For the models: {', '.join(model.model for model in users)}."
-    default = {} if field.is_required() else {"default": field.default}
+    default = {} if field.is_required() or field.default == () else {"default": field.default}
     return {"description": meaning} | default | (_several(one) if key.sweeps and one else one)
 
 

@@ -48,8 +48,8 @@ def new_market(
     if keys is None and not prices:
         return None
     # A margin would change which random numbers are drawn.
-    reach, keys = (0.0, {"spreads": "equal"}) if keys is None else (sweep(N), keys)
-    each = L * relative_spreads(keys["spreads"], N)
+    reach, keys = sweep(N) if keys else 0.0, keys or {}
+    each = L * relative_spreads(keys.get("spreads", "equal"), N)
     return Market(
         excess=np.tile((each - L) / 2, (rows, 1)),
         narrowest=float(each.min()),

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import theory
-from ..analysis import points
+from ..analysis import estimate, points
 from ..analysis.estimates import corrected_tail_mass
 from ..analysis.smearing import price_density
 from ..analysis.solved import solved_mean_square, solver_for
@@ -54,21 +54,13 @@ def _law_and_tail(law: Axes, tail: Axes, point: xr.Dataset, look: style.Look) ->
 
 def _widths(ax: Axes, each: list[xr.Dataset]) -> None:
     """The two are equal, if the profile is the smeared tent."""
-    N, L = [point.N.item() for point in each], [points.spread(point) for point in each]
-    solved = theory.smeared_tail_mass(np.array(list(map(solved_mean_square, each))), np.array(L))
-    for place, point in enumerate(each):
-        names = ("$P(|r| > L/2)$", r"$2\langle m^2\rangle/L^2$") if place == 0 else (None, None)
-        formula = theory.smeared_tail_mass(point.mean_square, L[place])
-        style.samples(
-            ax,
-            N[place],
-            corrected_tail_mass(point),
-            color="0.7",
-            marker="s",
-            markersize=7,
-            label=names[0],
-        )
-        style.samples(ax, N[place], formula, color="black", markersize=3, label=names[1])
+    N, L = [point.N.item() for point in each], np.array(list(map(points.spread, each)))
+    solved = theory.smeared_tail_mass(np.array(list(map(solved_mean_square, each))), L)
+    masses = [estimate(corrected_tail_mass(point)) for point in each]
+    variances = [estimate(theory.smeared_tail_mass(x.mean_square, points.spread(x))) for x in each]
+    squares: style.Look = {"color": "0.7", "marker": "s", "markersize": 7}
+    style.dots(ax, N, *np.array(masses).T, label="$P(|r| > L/2)$", **squares)
+    style.dots(ax, N, *np.array(variances).T, label=r"$2\langle m^2\rangle/L^2$", color="black")
     style.at_points(ax, N, solved, lw=0.8, **THEORY)
     style.count_axis(ax, N)
     ax.set_ylabel("probability")

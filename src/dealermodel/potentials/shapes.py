@@ -50,14 +50,14 @@ class Potential(ABC):
         return bool(rises.max() > 0 and rises.min() > -1e-9 * rises.max())
 
     @property
-    def is_convex(self) -> bool:
-        rises = np.diff(self._V, prepend=self._V[1])
-        return bool(np.diff(rises).min() >= -1e-6 * abs(rises).max())
-
-    @property
     def barrier(self) -> float:
         """The range of 2U/s² within the walls. The mean interval grows as its exponential."""
         return float(np.ptp(self._V))
+
+    @property
+    def hill(self) -> float:
+        """How far 2U/s² falls below its value at the centre, within the walls."""
+        return float(self._V[0] - self._V.min())
 
     @cached_property
     def _V(self) -> np.ndarray:

@@ -10,12 +10,17 @@ from pathlib import Path
 
 from .. import engine, lazy
 from ..config import Config, Study
+from ..errors import ConfigError
+from ..models import Dealer
 from ..models.cautions import cautions
 from ..runs import archive, checkpoint
 from . import cache, precision
 from .batches import Batch, combine, cost_of, count_runs, merged
 from .layout import DEFAULT, Layout
 from .precision import Standing
+
+#: Runs that take this much CPU time are worth a word on how to have them sooner.
+SLOW_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -123,6 +128,8 @@ class Plan:
         if any(each.unsettled for each in self.surveys.values()):
             yield "A study with a precision gets more seeds as needed; `at most` is for max_seeds."
         yield from self.warnings()
+        for name, missing in self.missing.items():
+            yield from (f"{name}: {text}" for text in _faster_formulas(missing))
         stores = self.layout.root.glob("*/runs.zarr")
         if others := sorted({path.parent.name for path in stores} - set(self.surveys)):
             yield (
@@ -169,6 +176,24 @@ class Plan:
                 f"release {correction.release} retires {count} cached runs of the {name} engine, "
                 f"because {correction.reason}."
             )
+
+
+def _faster_formulas(missing: list[Batch]) -> Iterator[str]:
+    """`exponent` keeps the direct engine, and with it the seeds of every release."""
+    slow: dict[str, list[Batch]] = {}
+    for batch in missing:
+        if isinstance(x := batch.point, Dealer) and x.engine == "auto" and x.power != 2:
+            slow.setdefault(f"u^2*abs(r)^{x.power:.12g}/{x.power:.12g}", []).append(batch)
+    for formula, batches in slow.items():
+        point = max(batches, key=lambda batch: batch.cpu_seconds).point
+        keys = point.model_dump(exclude={"exponent"}) | {"potential": formula}
+        with suppress(ConfigError):  # a formula cannot be as steep as a power can
+            gain = point.cpu_seconds / Dealer.from_canonical(keys).cpu_seconds
+            if gain >= 2 and cost_of(batches) >= SLOW_SECONDS:
+                yield (
+                    f"`exponent` takes every step. `potential: {formula}` in its place is about "
+                    f"{float(f'{gain:.1g}'):.0f} times as fast, with other random numbers."
+                )
 
 
 def duration(seconds: float) -> str:

@@ -177,7 +177,8 @@ def _origin(study: Study, computed_with: set[tuple[str, str]]) -> dict[str, Any]
     engines = {(recipe.engine, recipe.fingerprint) for recipe in map(Recipe.of, study.points)}
     targets = {name: x for name, x in study.sampling.items() if name != "seeds"}
     packages = versions("xarray", "zarr") | by_name(computed_with)
-    return targets | {"engines": by_name(engines), "versions": packages}
+    constants = {name: x for name, x in study.settings.items() if name == "constants"}
+    return targets | constants | {"engines": by_name(engines), "versions": packages}
 
 
 def _region_shape(shape: Sequence[int], bytes_per_run: int) -> tuple[int, ...]:

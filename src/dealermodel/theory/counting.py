@@ -97,9 +97,9 @@ def fano_factor(N: ArrayLike, mean_square: ArrayLike, L: float = 2.0) -> Floats:
     array([0.6667, 0.3333])
     """
     require_positive(L=L)
-    if not (np.asarray(N) >= 2).all():
-        raise ValueError(f"N = {N}: must be at least 2")
-    return 8 * np.asarray(mean_square) / ((1 - 1 / np.asarray(N, float)) * L**2)
+    if not ((n := np.asarray(N, float)) >= 2).all():
+        raise ValueError(f"N = {n}: must be at least 2")
+    return 8 * np.asarray(mean_square) / ((1 - 1 / n) * L**2)
 
 
 def _require_whole(name: str, value: float, low: int, high: float) -> None:

@@ -1,4 +1,4 @@
-"""Closed forms for intervals, prices and rates. docs/model.md derives them."""
+"""Closed forms for intervals, prices and rates. The manual derives them."""
 
 import math
 from typing import Any

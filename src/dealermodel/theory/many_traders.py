@@ -1,7 +1,7 @@
 """The steady state of N traders without a potential, solved without sampling.
 
 The master equation is solved on three lattices, and extrapolated to a spacing of zero.
-docs/model.md describes the method. All lengths here are in units of L.
+docs/derivations.md describes the method. All lengths here are in units of L.
 """
 
 import math
@@ -126,13 +126,12 @@ class ManyTraders:
         """
         if self.N == 2:
             raise ValueError("N = 2: two traders always transact at their centre of mass")
-        m, curves = (
-            np.abs(np.asarray(m, float)) / self.L,
-            [_log_price(self.N, M) for M in self.sites],
-        )
-        x = np.minimum(m, curves[0].x[-1])
+        distance = np.abs(np.asarray(m, float)) / self.L
+        curves = [_log_price(self.N, M) for M in self.sites]
+        x = np.minimum(distance, curves[0].x[-1])
         value, error = extrapolated(self.sites, [curve(x) for curve in curves])
-        is_known, is_beyond = (m == x) & (error < PRICE_ERROR), m > self.edge - 0.5 - 1e-12
+        is_known = (distance == x) & (error < PRICE_ERROR)
+        is_beyond = distance > self.edge - 0.5 - 1e-12
         density = np.select([is_known, is_beyond], [np.exp(value) / self.L, 0], np.nan)
         return density[()], (density * error)[()]
 

@@ -88,7 +88,7 @@ def _each(
 ) -> Floats:
     x = np.asarray(given, float)
     if not ((limits[0] <= x) & (x <= limits[1])).all():
-        raise ValueError(f"{name} = {given}: must be from {limits[0]:g} to {limits[1]:g}")
+        raise ValueError(f"{name} = {x}: must be from {limits[0]:g} to {limits[1]:g}")
     rates = [_decay_rates(*physics, cells) for cells in CELLS]  # type: ignore[call-arg]
     coarse, fine = (np.reshape([solve(each, mu) for each in x.flat], x.shape) for mu in rates)
     return _extrapolated(coarse, fine, rates[1][0])

@@ -1,0 +1,172 @@
+"""A potential as it is typed: what it means, what names its runs, and how it is refused."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from dealermodel import ConfigError, analysis, simulate
+from dealermodel.analysis.tails import Peak
+from dealermodel.config import parse_config
+from dealermodel.config.grids import STUDY_READERS, read_study
+from dealermodel.engine.tables import evaluate
+from dealermodel.models import Dealer
+from dealermodel.models.cautions import cautions
+from dealermodel.potentials.formulas import LONGEST_FORMULA, Formula
+from dealermodel.runs import Recipe
+from dealermodel.sweep.layout import Layout
+from dealermodel.sweep.plan import Plan
+
+WELL = "a*(r^2 - b^2)^2"
+
+
+def key(potential, N=3, **keys):
+    return Recipe.of(Dealer.from_user({"N": N, "potential": potential, **keys})).key
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("-r^2", -0.25),
+        ("2^3^2*r**2", 128),
+        ("1 - r^2 - 1/4/2", 0.625),
+        ("2^-2 + +r^2 - -1", 1.5),
+        ("u*L*sigma*N*r^2", 7 * 3 * 2 * 5 / 4),
+        ("ln(cosh(pi*r)) + sqrt(1 + r^2)", math.log(math.cosh(math.pi / 2)) + 1.25**0.5),
+        ("max(abs(r), 0.75) + 010 + 1e-1 + .5", 11.35),
+        ("\N{MINUS SIGN}abs(r)^1.5", -(0.5**1.5)),
+    ],
+)
+def test_a_formula_means_what_it_says(formula, value):
+    point = Dealer.from_user({"N": 5, "u": 7, "L": 3, "sigma": 2, "potential": formula})
+    assert point.U(0.5) == pytest.approx(value)
+
+
+def test_a_run_is_named_by_the_meaning_of_its_formula():
+    same = key(WELL, constants={"a": -2, "b": 0.5})
+    assert same == key("-2 * (r**2-0.50**2)**2.0")
+    assert same == key("lambda*(r^2 - β^2)^2", constants={"lambda": "-2", "β": 0.5})
+    assert same == key("-2*(r^2 - u^2)^2", u=0.5)
+    assert same != key(WELL, constants={"a": -2, "b": 0.5000001})
+    assert key("u^2*r^4/4") == key("7") == key(None) != key("u^2*r^4/4", u=1)
+
+
+def test_a_function_is_named_by_its_values():
+    assert key(np.cosh) == key(math.cosh) == key(lambda r: np.cosh(r) * (1 + 4e-16) - 1)
+    assert key(np.cosh) != key(lambda r: np.cosh(r) + 1e-5 * np.exp(-1e4 * r**2))
+    scale = [1]
+    first, scale[0] = key(changing := lambda r: scale[0] * r**2), 2
+    assert key(changing) != first
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"potential": "r^2 + q"}, r"character 7 .* unknown name q"),
+        ({"potential": "sigm*r^2"}, "did you mean sigma"),
+        ({"potential": "aa*r^2", "constants": {"a": 1}}, "unknown name aa"),
+        ({"potential": "1 + 2r"}, r"character 5 .* write 2\*r"),
+        ({"potential": "a(r^2)"}, "unknown function a"),
+        ({"potential": "(r^2"}, "character 1 .* never closed"),
+        ({"potential": "|r|"}, r"abs\(r\)"),
+        ({"potential": "0,5*r^2"}, "decimal point"),
+        ({"potential": "__import__('os').getcwd()"}, "cannot hold '"),
+        ({"potential": "r.real"}, "cannot hold ."),
+        ({"potential": "$r$"}, r"cannot hold \$"),
+        ({"potential": "r^2 + 1e-3*r"}, "must be even"),
+        ({"potential": lambda r: r**3}, "must be even"),
+        ({"potential": "r^2.5"}, r"r\^2.5 is undefined .* abs\(r\)"),
+        ({"potential": "r^2 + log(abs(r))"}, r"log\(abs\(r\)\) is undefined .* r = 0$"),
+        ({"potential": "-log(1.44 - r^2)", "N": [2, 3]}, r"r = 1.2.* N = 3"),
+        ({"potential": "r^2 + 9^9^9"}, r"but 9\^9\^9 is undefined or too large"),
+        ({"potential": "r+" * LONGEST_FORMULA + "r"}, f"limit is {LONGEST_FORMULA}"),
+        ({"potential": lambda a, b: 0}, "raised TypeError"),
+        ({"potential": "100*r^2", "dt": 0.01}, "too stiff for dt = 0.01.* try dt"),
+        ({"potential": "0.2*cos(88.86*r)", "dt": 0.01}, "too stiff for dt"),
+        (
+            {"potential": "cos(2048*pi*r)/100"},
+            "too stiff",
+        ),  # level at each point of the first table
+        ({"potential": "1e9*r^2"}, "too stiff for any dt"),
+        ({"potential": "r^2", "constants": {"a": 1}}, "constants.a: no formula"),
+        ({"constants": {"a": 1}}, "constants.a: no formula"),
+        ({"potential": "L*r^2", "constants": {"L": 1}}, "constants.L: that is the name"),
+        ({"potential": "a*r^2", "constants": {"a": "big"}}, "a = big: must be a number"),
+        ({"potential": "r^2", "exponent": 2}, "exponent = 2: cannot go with potential"),
+        ({"potential": ["power", "r^2"]}, "power cannot be on an axis"),
+        ({"potential": "r^2", "model": "far_tail"}, "far_tail model does not take it"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_runs(keys, message):
+    with pytest.raises(ConfigError, match=message):
+        read_study("s", {"N": 2} | keys)
+    if "model" not in keys and not any(isinstance(x, list) for x in keys.values()):
+        with pytest.raises(ConfigError, match=message):
+            simulate(**keys)
+
+
+def test_no_constant_can_take_the_name_of_a_key_or_a_result():
+    run = simulate(potential="r^2", record=["counts", "prices"], t_end=1)
+    columns = {*analysis.summarise(run).data_vars, *Peak._fields, "mass", "mass_se"}
+    for name in {*STUDY_READERS, *run.variables, *run.attrs, *columns, "pi", "cos"}:
+        with pytest.raises(ConfigError, match=f"constants.{name}: that is the name"):
+            read_study("s", {"N": 2, "potential": "r^2", "constants": {name: 1}})
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(st.lists(st.sampled_from([*"r2.e+-*/^(), ", "abs", "max", "**", "if"])).map("".join))
+@example("-" * (LONGEST_FORMULA - 1) + "r")
+@example("(" * 240 + "r" + ")" * 240)
+def test_any_text_is_a_formula_or_a_plain_error(text):
+    try:
+        postfix = Formula(text).postfix({})
+    except ValueError as error:
+        assert str(error).startswith(("at ", "is "))
+    else:
+        assert evaluate(postfix, np.ones(3)).shape == (3,)
+
+
+def test_defaults_reach_only_the_studies_that_can_take_them():
+    defaults = {"N": 2, "exponent": 2, "potential": WELL, "constants": {"a": 1, "b": [0.5, 0.75]}}
+    studies = {
+        "wells": {"constants": {"a": 2}},
+        "other": {"potential": "a*r^4"},
+        "tail": {"model": "far_tail", "potential": "power"},
+    }
+    wells, other, _ = parse_config({"defaults": defaults, "studies": studies}).studies.values()
+    assert (wells.grid["b"], wells.points[1].constants) == ((0.5, 0.75), (("a", 2), ("b", 0.75)))
+    assert (list(other.grid), other.settings["constants"]) == (["N", "u"], {"a": 1})
+    assert read_study("wells", wells.keys) == wells
+    with pytest.raises(ConfigError, match=r"lattice model does not take it.*potential: power"):
+        parse_config({"defaults": defaults, "studies": {"s": {"model": "lattice", "n_b": 2}}})
+    with pytest.raises(ConfigError, match=r"defaults.constants.b: no study"):
+        parse_config({"defaults": defaults, "studies": {"s": studies["other"]}})
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"potential": "u^2*r^4/4", "u": [0, 1]}, None),
+        ({"potential": "2*(r^2 - 0.25)^2"}, None),
+        ({"potential": "u^2*r^4/4"}, "u = 0, so"),
+        ({"potential": np.cosh, "u": 1}, "u = 1 has no effect"),
+        (
+            {"potential": "20*(r^2 - 0.25)^2", "scheme": "continuous"},
+            "t_init = 20 is short for the barrier",
+        ),
+        ({"potential": "r^4", "dt": 0.02}, "dt = 0.02 is long for the potential"),
+    ],
+)
+def test_what_may_mislead_gets_a_warning(keys, warning):
+    given = list(cautions(read_study("s", {"N": 2} | keys).points))
+    assert [text[: len(warning)] for text in given] == ([warning] if warning else [])
+
+
+def test_the_table_names_the_formula_for_a_slow_exponent(tmp_path):
+    studies = {"slow": {"exponent": 4}, "brief": {"exponent": 4, "t_end": 1}, "harmonic": {}}
+    config = parse_config({"defaults": {"N": 7, "u": 1}, "studies": studies})
+    table = Plan(config, Layout(tmp_path)).table()
+    assert table.count("times as fast") == 1
+    assert "slow: `exponent` takes every step. `potential: u^2*abs(r)^4/4`" in table
