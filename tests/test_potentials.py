@@ -101,12 +101,12 @@ def test_a_constant_is_an_axis(wells):
 
 
 def test_a_store_explains_a_run_from_a_python_function(tmp_path):
-    keys = {"N": [2, 3], "L": [1, 2], "potential": [np.cosh, lambda r: -(r**2)], "t_end": 5}
+    keys = {"N": [2, 3], "L": [1, 2], "potential": [lambda r: -(r**2), np.cosh], "t_end": 5}
     runs = open_store(stored(tmp_path, seeds=2, **keys))
     runs.to_netcdf(tmp_path / "copy.nc")
     for each in (runs, xr.load_dataset(tmp_path / "copy.nc", decode_timedelta=False)):
-        assert each.potential.values[0].startswith("function cosh")
-        cosh, repulsive = (potential_of(each.sel(N=3, L=2).isel(potential=k)) for k in (0, 1))
+        assert each.potential.values[1].startswith("function cosh")
+        repulsive, cosh = (potential_of(each.sel(N=3, L=2).isel(potential=k)) for k in (0, 1))
         assert (cosh(-1.3), repulsive(0.77)) == pytest.approx((np.cosh(1.3), -(0.77**2)))
 
 

@@ -101,6 +101,14 @@ def _one_or_several(key: Key) -> values.Reader:
     return lambda value: Axis(several(value)) if key.is_axis(value) else key.read(value)
 
 
+def _read_potentials(value: Any) -> Any:
+    """Unlike formulas, Python functions are told apart by their order, so they keep it."""
+    key = KEYS["potential"]
+    if key.is_axis(value) and any(map(callable, value)):
+        return Axis(dict.fromkeys(values.in_order(key.read, MOST_POINTS)(value)))
+    return _one_or_several(key)(value)
+
+
 _OWN_READERS: dict[str, values.Reader] = {
     "model": values.one_of(*MODELS),
     "seeds": _read_seeds,
@@ -111,6 +119,7 @@ _OWN_READERS: dict[str, values.Reader] = {
 STUDY_READERS = _OWN_READERS | {
     name: _one_or_several(key) if key.sweeps else key.read for name, key in KEYS.items()
 }
+STUDY_READERS["potential"] = _read_potentials
 STUDY_READERS["constants"] = formula_keys.by_name(
     _one_or_several(Key(formula_keys.read_constant, "A constant"))
 )

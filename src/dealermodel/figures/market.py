@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from .. import theory
 from ..analysis import points
 from ..analysis.axes import own_seeds
-from ..analysis.potentials import has_formula, potential_of
+from ..analysis.potentials import has_formula
 from ..errors import DealerModelWarning
 from ..runs.simulation import sample_path
 from . import style
@@ -61,7 +61,8 @@ def _path(ax: Axes, point: xr.Dataset) -> None:
     t_end = np.clip(12 * points.time_scale(point) / (N - 1), 100 * dt, PATH_MOST_STEPS * dt)
     settings = {name: point.attrs[name] for name in ("L", "sigma", "scheme")}
     if has_formula(point):
-        settings["potential"] = potential_of(point)
+        table = point.potential_energy.dropna("distance")
+        settings["potential"] = lambda r: np.interp(abs(r), table.distance, table)
     else:
         settings |= {"u": point.u.item(), "exponent": point.exponent}
     with warnings.catch_warnings(action="ignore", category=DealerModelWarning):  # already given
