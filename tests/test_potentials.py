@@ -100,6 +100,12 @@ def test_a_constant_is_an_axis(wells):
     )
 
 
+def test_a_point_that_lacks_its_precision_is_named_by_its_constant(capsys):
+    keys = {"precision": {"mean_square": 1e-6}, "max_seeds": 8, "t_end": 5}
+    study(N=2, potential="a*r^4", constants={"a": [0.5]}, **keys)
+    assert "a = 0.5" in capsys.readouterr().err
+
+
 def test_a_store_explains_a_run_from_a_python_function(tmp_path):
     keys = {"N": [2, 3], "L": [1, 2], "potential": [lambda r: -(r**2), np.cosh], "t_end": 5}
     runs = open_store(stored(tmp_path, seeds=2, **keys))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from .. import theory
 from ..analysis.counts import cumulant_ratios
-from ..analysis.points import is_plain, physics, points_of
+from ..analysis.points import is_plain, spread
 from ..analysis.potentials import is_free, potential_of
 from ..theory.many_traders import FEW_BOOKS
 from . import style
@@ -22,19 +22,12 @@ def counts(runs: xr.Dataset) -> Figure:
     """c₂/c₁, c₃/c₁ and c₄/c₁, with the solver where it reaches, and the limits."""
     figure, axes = style.panels(runs, 1, 3, height=3.0)
     means, errors = cumulant_ratios(runs)
-    is_free_and_plain = is_free(runs) and is_plain(runs)
-    limits = {}
-    if is_free_and_plain:
-        limits = {"two traders": (":", theory.count_cumulants(2))}
-        limits[r"$N \to \infty$"] = ("--", theory.large_N_cumulants(1))
-        N, solved = _solved(runs.N[-1].item())
-    else:
-        pairs = [x for x in points_of(runs) if x.N == 2 and is_plain(x)]
-        N = [2] * len(pairs)
-        solved = [
-            theory.count_cumulants(potential=potential_of(x), L=physics(x)["L"], sigma=x.sigma)
-            for x in pairs
-        ]
+    limits, (N, solved) = {}, _solved(runs)
+    if is_free(runs) and is_plain(runs):
+        limits = {
+            "two traders": (":", solved[0]),
+            r"$N \to \infty$": ("--", theory.large_N_cumulants(1)),
+        }
     for order, ax in enumerate(axes, 2):
         found = means.sel(order=order), errors.sel(order=order)
         style.dots(ax, runs.N, *found, markersize=4, label="simulation")
@@ -54,10 +47,14 @@ def counts(runs: xr.Dataset) -> Figure:
     return figure
 
 
-def _solved(most: int) -> tuple[list[int], list[np.ndarray]]:
-    """From two traders on, as far as the solver is quick."""
-    solved = []
-    with suppress(theory.BeyondLatticeError):
-        for N in range(2, most + 1):
-            solved.append(theory.count_cumulants(N, rtol=SOLVER_ERROR, books=FEW_BOOKS))
+def _solved(runs: xr.Dataset) -> tuple[list[int], list[np.ndarray]]:
+    """From two traders on, as far as the solver applies and is quick."""
+    solved, first = [], runs.isel(N=0)
+    with suppress(ValueError):  # which is how it refuses
+        if is_plain(runs) and is_free(runs):
+            for N in range(2, runs.N[-1].item() + 1):
+                solved.append(theory.count_cumulants(N, rtol=SOLVER_ERROR, books=FEW_BOOKS))
+        elif is_plain(runs) and first.N == 2:
+            U = potential_of(first)
+            solved.append(theory.count_cumulants(potential=U, L=spread(first), sigma=runs.sigma))
     return list(range(2, len(solved) + 2)), solved

@@ -67,7 +67,7 @@ def unconverged(surveys: Iterable[Survey]) -> Iterator[str]:
                 column = max(now.targets, key=lambda name: now.errors[name] / now.targets[name])
                 need = f"about {now.needed}" if now.needed < math.inf else "an unknown number of"
                 yield (
-                    f"{survey.study.name}, {spelled({key: getattr(point, key) for key in grid})}: "
+                    f"{survey.study.name}, {spelled({key: point.value(key) for key in grid})}: "
                     f"after {now.judged} seeds, {column} {_percent(now.errors[column])} "
                     f"(target {_percent(now.targets[column])}). It would need {need} seeds."
                 )
