@@ -126,9 +126,9 @@ def test_the_figures_of_two_traders(pair):
     book, residuals = panels(pair, "potential")
     assert_drawn(book, exact)
     assert_drawn(book, lambda r: theory.tent(r, WIDENED))
-    assert_scatter_about(dots(book, "$u = 1$"), exact)
+    assert_scatter_about(dots(book, "$u$ = 1"), exact)
     x, y, _ = dots(residuals, 1)
-    np.testing.assert_allclose(y / 1e3, dots(book, "$u = 1$")[1] - exact(x), atol=2e-3)
+    np.testing.assert_allclose(y / 1e3, dots(book, "$u$ = 1")[1] - exact(x), atol=2e-3)
 
     book = panels(pair, "market")[0]
     assert_drawn(book, lambda quote: theory.tent(quote - 1, WIDENED))

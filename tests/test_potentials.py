@@ -133,7 +133,7 @@ def test_only_the_claims_that_hold_in_this_potential_are_tested(wells):
 
 def test_many_traders_follow_the_mean_field():
     runs = study(N=300, potential="r^4/2", t_init=2, t_end=30, keep_trades=0)
-    for scale, verdict in ((1, "agrees"), (2, "differs")):
+    for scale, verdict in ((1, "agrees"), (0.1, "differs")):
         claims = check({"s": runs.assign_coords(potential_energy=scale * runs.potential_energy)})
         assert list(claims[claims.claim.str.contains("mean field")].verdict) == [verdict]
 

@@ -23,8 +23,9 @@ def saving_first() -> Iterator[None]:
     caught: list[int] = []
 
     def interrupt(number: int, frame: object) -> None:
+        is_first = not caught  # asked now, since the next signal may be handled within this call
         caught.append(number)
-        if len(caught) == 1:  # a second must not cut the saving short
+        if is_first:  # a second must not cut the saving short
             raise KeyboardInterrupt
 
     try:
