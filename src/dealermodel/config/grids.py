@@ -9,10 +9,23 @@ from typing import Any
 from .. import values
 from ..errors import ConfigError
 from ..models import KEYS, MODELS, Parameters, formula_keys
-from ..models.keys import Key, read_seed
+from ..models.keys import read_seed
+from .readers import MOST_POINTS, MOST_RUNS, OWN_READERS, STUDY_READERS, Axis, read_keys
 
-MOST_RUNS = 2_000_000
-MOST_POINTS = 100_000
+__all__ = [
+    "DEFAULT_MAX_SEEDS",
+    "DEFAULT_SEEDS",
+    "MOST_CELLS",
+    "MOST_POINTS",
+    "MOST_RUNS",
+    "STUDY_READERS",
+    "Axis",
+    "Study",
+    "compact",
+    "read_keys",
+    "read_study",
+]
+
 MOST_CELLS = 2_000_000_000  # runs times bins in one study, which is 16 GB of profiles
 DEFAULT_SEEDS = 8
 DEFAULT_MAX_SEEDS = 1000
@@ -71,65 +84,6 @@ def compact(seeds: Sequence[int]) -> str | list[int]:
     return f"{seeds[0]}..{seeds[-1]}" if consecutive else list(seeds)
 
 
-class Axis(tuple[Any, ...]):
-    """The values of a key that was written as a list or a range."""
-
-
-def _read_seeds(value: Any) -> tuple[int, ...]:
-    if values.is_several(value):
-        return tuple(values.several(read_seed)(value))
-    return tuple(range(values.whole(1, MOST_RUNS)(value)))
-
-
-def _read_note(value: Any) -> str:
-    if isinstance(value, list | Mapping):
-        raise ValueError("must be text; put it in quotes")
-    return str(value)
-
-
-def _read_precision(value: Any) -> dict[str, float]:
-    if values.is_nothing(value):
-        return {}
-    if not isinstance(value, Mapping):
-        raise ValueError("must give columns and their relative errors, as in {tail_mass: 0.01}")
-    share = values.real(1e-9, 1)
-    return {str(column): values.read(str(column), share, x) for column, x in sorted(value.items())}
-
-
-def _one_or_several(key: Key) -> values.Reader:
-    several = values.several(key.read, MOST_POINTS)
-    return lambda value: Axis(several(value)) if key.is_axis(value) else key.read(value)
-
-
-def _read_potentials(value: Any) -> Any:
-    """Unlike formulas, Python functions are told apart by their order, so they keep it."""
-    key = KEYS["potential"]
-    if key.is_axis(value) and any(map(callable, value)):
-        return Axis(dict.fromkeys(values.in_order(key.read, MOST_POINTS)(value)))
-    return _one_or_several(key)(value)
-
-
-_OWN_READERS: dict[str, values.Reader] = {
-    "model": values.one_of(*MODELS),
-    "seeds": _read_seeds,
-    "max_seeds": values.whole(1, MOST_RUNS),
-    "precision": _read_precision,
-    "note": _read_note,
-}
-STUDY_READERS = _OWN_READERS | {
-    name: _one_or_several(key) if key.sweeps else key.read for name, key in KEYS.items()
-}
-STUDY_READERS["potential"] = _read_potentials
-STUDY_READERS["constants"] = formula_keys.by_name(
-    _one_or_several(Key(formula_keys.read_constant, "A constant"))
-)
-
-
-def read_keys(typed: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    values.refuse_unknown(typed, STUDY_READERS, prefix)
-    return {key: values.read(prefix + key, STUDY_READERS[key], x) for key, x in typed.items()}
-
-
 def read_study(
     name: str,
     typed: Mapping[str, Any],
@@ -143,7 +97,7 @@ def read_study(
     model = MODELS[keys.get("model", "dealer")]
     # Other defaults pass over a model that lacks them, but it must not run in the wrong potential.
     asked = set(own) - {"potential"} | ({"potential"} if _formulas(keys) else set())
-    for key in sorted(asked - set(model.model_fields) - set(_OWN_READERS), reverse=True):
+    for key in sorted(asked - set(model.model_fields) - set(OWN_READERS), reverse=True):
         users = " or ".join(m.model for m in MODELS.values() if key in m.model_fields)
         raise ConfigError(
             f"{prefix}{key}: the {model.model} model does not take it; "

@@ -1,8 +1,8 @@
 """The force of any potential, held constant through a step or a leap.
 
 A constant drift does not change a Brownian bridge, so transactions are found as without it.
-docs/engine.md gives the method and its bias. Like those of `market`, these functions take None for
-a run that has no such potential, and then compile to nothing.
+docs/engine.md gives the method and its bias. A run without such a potential has None for its
+`Force`, and numba then compiles all this to nothing, as it does for `market`.
 """
 
 from collections.abc import Mapping

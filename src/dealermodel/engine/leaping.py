@@ -168,7 +168,7 @@ def advance(
     """Leap `steps` at a time."""
     spread = math.sqrt(frame.clock[steps])
     shrink = frame.wall[0] / frame.wall[steps]
-    # The potential does not act on the centre of mass, so its move gets the free variance.
+    # A harmonic potential does not act on the centre of mass, so its move gets the free variance.
     to_centre = free_kick * math.sqrt(steps) / spread
     for now in range(first, last, steps):
         plant(tree, stream, r, steps, spread, market, force)
@@ -207,16 +207,11 @@ def run(
         leap = max(1, min(leap, int(market_leap_width(N, narrowest, sigma) / dt)))
     force = new_force(N, dt, dynamics["scheme"], potential)
     tree, frame, stream = new_tree(N, leap), new_frame(step, leap), new_stream(seed, N)
-    tally, r = (
-        new_tally(N, L, sigma, dt, warm_up, bins, keep_trades, "counts" in record),
-        np.zeros(N),
-    )
-    traders = new_market(N, L, bins, len(tree.size), market, "prices" in record)
+    tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades, "counts" in record)
+    r, traders = np.zeros(N), new_market(N, L, bins, len(tree.size), market, "prices" in record)
     go = partial(advance, tree, frame, stream, tally, r, step.free_kick)
-    length = leap * (1 + 2**20 // N)
-    for first, last in slices(
-        warm_up, steps, length, checkpoint, (stream, state_of(tally), r, traders)
-    ):
+    length, state = leap * (1 + 2**20 // N), (stream, state_of(tally), r, traders)
+    for first, last in slices(warm_up, steps, length, checkpoint, state):
         rest = (last - first) % leap
         go(leap, first, last - rest, traders, force)
         if rest:

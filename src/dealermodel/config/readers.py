@@ -1,0 +1,71 @@
+"""The keys of a study, each read on its own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .. import values
+from ..models import KEYS, MODELS, formula_keys
+from ..models.keys import Key, read_seed
+
+MOST_RUNS = 2_000_000
+MOST_POINTS = 100_000
+
+
+class Axis(tuple[Any, ...]):
+    """The values of a key that was written as a list or a range."""
+
+
+def _read_seeds(value: Any) -> tuple[int, ...]:
+    if values.is_several(value):
+        return tuple(values.several(read_seed)(value))
+    return tuple(range(values.whole(1, MOST_RUNS)(value)))
+
+
+def _read_note(value: Any) -> str:
+    if isinstance(value, list | Mapping):
+        raise ValueError("must be text; put it in quotes")
+    return str(value)
+
+
+def _read_precision(value: Any) -> dict[str, float]:
+    if values.is_nothing(value):
+        return {}
+    if not isinstance(value, Mapping):
+        raise ValueError("must give columns and their relative errors, as in {tail_mass: 0.01}")
+    share = values.real(1e-9, 1)
+    return {str(column): values.read(str(column), share, x) for column, x in sorted(value.items())}
+
+
+def _one_or_several(key: Key) -> values.Reader:
+    several = values.several(key.read, MOST_POINTS)
+    return lambda value: Axis(several(value)) if key.is_axis(value) else key.read(value)
+
+
+def _read_potentials(value: Any) -> Any:
+    """Unlike formulas, Python functions are told apart by their order, so they keep it."""
+    key = KEYS["potential"]
+    if key.is_axis(value) and any(map(callable, value)):
+        return Axis(dict.fromkeys(values.in_order(key.read, MOST_POINTS)(value)))
+    return _one_or_several(key)(value)
+
+
+#: The keys that belong to a study, and not to its model
+OWN_READERS: dict[str, values.Reader] = {
+    "model": values.one_of(*MODELS),
+    "seeds": _read_seeds,
+    "max_seeds": values.whole(1, MOST_RUNS),
+    "precision": _read_precision,
+    "note": _read_note,
+}
+STUDY_READERS = OWN_READERS | {
+    name: _one_or_several(key) if key.sweeps else key.read for name, key in KEYS.items()
+}
+STUDY_READERS["potential"] = _read_potentials
+STUDY_READERS["constants"] = formula_keys.by_name(
+    _one_or_several(Key(formula_keys.read_constant, "A constant"))
+)
+
+
+def read_keys(typed: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    values.refuse_unknown(typed, STUDY_READERS, prefix)
+    return {key: values.read(prefix + key, STUDY_READERS[key], x) for key, x in typed.items()}
