@@ -32,7 +32,7 @@ OTHERS: list[dict[str, Any]] = [
     {"spreads": [0.5, 1, 1.5], "trend": 1, "dt": 2e-3},
 ]
 #: The relative standard error of each engine's mean interval
-ERROR = 2.2e-4
+ERRORS = {"auto": 2.2e-4, "direct": 3e-4}
 
 #: A number and its standard error
 Measured = tuple[float, float]
@@ -41,7 +41,7 @@ Measured = tuple[float, float]
 def precise(**keys: Any) -> xr.Dataset:
     def is_precise(runs: xr.Dataset) -> bool:
         mean, error = mean_interval(runs)
-        return bool(error < ERROR * mean)
+        return bool(error < ERRORS[keys.get("engine", "auto")] * mean)
 
     keys = {"scheme": "continuous", "bins": 3000, "t_init": 10} | keys
     return until(is_precise, t_end=2e5 / keys["N"], **keys)

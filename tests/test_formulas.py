@@ -11,6 +11,7 @@ from dealermodel import ConfigError, analysis, simulate
 from dealermodel.analysis.tails import Peak
 from dealermodel.config import parse_config
 from dealermodel.config.grids import STUDY_READERS, read_study
+from dealermodel.config.studies import overridden
 from dealermodel.engine.tables import evaluate
 from dealermodel.models import Dealer
 from dealermodel.models.cautions import cautions
@@ -139,6 +140,8 @@ def test_defaults_reach_only_the_studies_that_can_take_them():
     assert (wells.grid["b"], wells.points[1].constants) == ((0.5, 0.75), (("a", 2), ("b", 0.75)))
     assert (list(other.grid), other.settings["constants"]) == (["N", "u"], {"a": 1})
     assert read_study("wells", wells.keys) == wells
+    tree = overridden({"defaults": defaults, "studies": studies}, {"constants": {"b": 0.1}})
+    assert parse_config(tree).studies["wells"].settings["constants"] == {"a": 2, "b": 0.1}
     with pytest.raises(ConfigError, match=r"lattice model does not take it.*potential: power"):
         parse_config({"defaults": defaults, "studies": {"s": {"model": "lattice", "n_b": 2}}})
     with pytest.raises(ConfigError, match=r"defaults.constants.b: no study"):

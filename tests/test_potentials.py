@@ -57,6 +57,14 @@ def test_leaping_gives_what_every_step_gives(keys, twin):
         assert_agrees(fast[name], *estimate(slow[name]))
 
 
+def test_a_cusp_leaves_no_spike_in_the_profile():
+    """Without the blur of the force, the first of these bins is several per cent too high."""
+    runs = point(N=2, potential="0.2*abs(r)", scheme="continuous", t_end=3000, keep_trades=0)
+    edges = np.array([0, 0.01, 0.03, 0.06, 0.12])
+    exact = np.diff(points.exact_mass_below(runs, edges)) / np.diff(edges)
+    assert_agrees(points.density_between(runs, edges, folded=True), exact)
+
+
 def test_the_harmonic_formula_agrees_with_the_harmonic_engine_and_the_sum_rule():
     keys = {"N": 12, "u": 1.2, "L": 3, "sigma": 1.5, "scheme": "continuous", "t_end": 2000}
     ours, exact = point(potential="u^2*r^2/2", **keys), point(**keys)

@@ -76,7 +76,7 @@ def test_requests_follow_the_cost_and_sigterm_empties_the_queue(project, slurm):
 def test_a_few_more_seeds_and_a_precision_beside_a_folder_named_slurm(project, slurm, tmp_path):
     keys = {"N": 3, "t_end": 50, "potential": "a*r^4", "constants": {"a": [0.1]}}
     run_study(results=project.results, seeds=6, **keys)
-    project.configure(seeds=8, precision={"mean_square": 0.01}, **keys)
+    project.configure(seeds=8, precision={"mean_square": 0.005}, **keys)
     project.write("slurm/job.log", "")
     project.finish(start(project))
     assert slurm.jobs("%T %c") == [["COMPLETED", "1"]] * 2

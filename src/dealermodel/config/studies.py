@@ -76,14 +76,21 @@ def overridden(tree: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, 
     everywhere = {key: x for key, x in overrides.items() if key in STUDY_READERS}
     tree = merge(tree, {key: x for key, x in overrides.items() if key not in everywhere})
     if everywhere:
-        tree["defaults"] = _section(tree, "defaults") | everywhere
+        tree["defaults"] = merge(_without(_section(tree, "defaults"), everywhere), everywhere)
         tree["studies"] = {
-            name: {key: x for key, x in keys.items() if key not in everywhere}
-            if isinstance(keys, dict)
-            else keys
+            name: _without(keys, everywhere) if isinstance(keys, dict) else keys
             for name, keys in _section(tree, "studies").items()
         }
     return tree
+
+
+def _without(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Each of the `constants` is overridden on its own."""
+    kept = {key: x for key, x in keys.items() if key not in overrides}
+    old, new = keys.get("constants"), overrides.get("constants")
+    if isinstance(old, dict) and isinstance(new, dict):
+        kept["constants"] = {name: x for name, x in old.items() if name not in new}
+    return kept
 
 
 def parse_config(tree: dict[str, Any]) -> Config:

@@ -121,7 +121,7 @@ def run(
     step, stream = new_step(L, sigma, dt=dt, **dynamics), new_stream(seed, N)
     tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades, "counts" in record)
     r, z, traders = np.zeros(N), np.zeros(N), new_market(N, L, bins, 1, market, "prices" in record)
-    force = new_force(N, dt, dynamics["scheme"], potential)
+    force = new_force(N, sigma, dt, dynamics["scheme"], 1, potential)
     for first, last in slices(
         warm_up, steps, 1 + 2**21 // N, checkpoint, (stream, state_of(tally), r, traders)
     ):
@@ -144,7 +144,7 @@ def trace(
     tally = new_tally(N, step.L, dynamics["sigma"], dynamics["dt"], 0, 1, keep_trades)
     r, z, midprice = np.zeros(N), np.zeros(N), np.empty((len(stops), N))
     traders = new_market(N, step.L, 1, 1, market)
-    force = new_force(N, dynamics["dt"], dynamics["scheme"], potential)
+    force = new_force(N, dynamics["sigma"], dynamics["dt"], dynamics["scheme"], 1, potential)
     for row, (first, last) in enumerate(zip([0, *stops], stops, strict=False)):
         advance(step, stream, tally, r, z, int(first), int(last), traders, force)
         midprice[row] = tally.sums.centre + r

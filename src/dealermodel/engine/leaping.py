@@ -205,7 +205,7 @@ def run(
     if market:
         narrowest = L * relative_spreads(market["spreads"], N).min()
         leap = max(1, min(leap, int(market_leap_width(N, narrowest, sigma) / dt)))
-    force = new_force(N, dt, dynamics["scheme"], potential)
+    force = new_force(N, sigma, dt, dynamics["scheme"], leap, potential)
     tree, frame, stream = new_tree(N, leap), new_frame(step, leap), new_stream(seed, N)
     tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades, "counts" in record)
     r, traders = np.zeros(N), new_market(N, L, bins, len(tree.size), market, "prices" in record)

@@ -34,10 +34,10 @@ class Released(NamedTuple):
 
 #: tests/test_releases.py recomputes pinned runs of each fingerprint, so a false entry fails there.
 RELEASED = {
-    "direct": Released(source="968b9bfdc978", fingerprint="c9ae041a994a", state="ad5d5a0e357e"),
-    "leaping": Released(source="48cdebe55c6e", fingerprint="0c10b5a711dd", state="b280c4304b90"),
-    "transient": Released(source="f53a2a98d04b", fingerprint="b01eddc2bafa", state="4a5c54878221"),
+    "direct": Released(source="ed6d680faa50", fingerprint="c9ae041a994a", state="ad5d5a0e357e"),
+    "leaping": Released(source="55b5588a1859", fingerprint="0c10b5a711dd", state="b280c4304b90"),
+    "transient": Released(source="1e6cdefa3f71", fingerprint="b01eddc2bafa", state="4a5c54878221"),
     "lattice": Released(source="cd2c41c84a1b", fingerprint="a9899526e131"),
     "coloured": Released(source="484401c2fba9", fingerprint="b806aeb3e8c3", state="93334bb63395"),
-    "splitting": Released(source="7dff7d8e1166", fingerprint="767db50e9fbd", state="767db50e9fbd"),
+    "splitting": Released(source="2efbb5fa9171", fingerprint="767db50e9fbd", state="767db50e9fbd"),
 }

@@ -37,7 +37,7 @@ def run(
     **dynamics: Any,
 ) -> dict[str, Any]:
     step, stream = new_step(**dynamics), new_stream(seed, 2)
-    force = new_force(2, dynamics["dt"], dynamics["scheme"], potential)
+    force = new_force(2, dynamics["sigma"], dynamics["dt"], dynamics["scheme"], 1, potential)
     books, z = np.tile([start, -start], (markets, 1)), np.zeros(2)
     edges = np.r_[-np.inf, np.linspace(-1.5 * step.L, 1.5 * step.L, bins + 1), np.inf]
     mass, trades = np.zeros((len(stops), bins + 2)), np.zeros(len(stops))

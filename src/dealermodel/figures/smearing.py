@@ -22,7 +22,7 @@ def price_law(runs: xr.Dataset) -> Figure:
     many = [point for point in each if point.N > 2]
     widest = max(many[1:-1], key=lambda point: point.mean_square.mean().item())
     for ax in (law, tail):
-        ax.set(yscale="log", xlim=(0, 0.3 * runs.L))
+        ax.set(yscale="log", xlim=(-0.006 * runs.L, 0.3 * runs.L))
     for point, colour, marker in zip((many[0], widest, many[-1]), COLOURS, "os^", strict=False):
         _law_and_tail(law, tail, point, {"color": colour, "marker": marker})
     law.set(
@@ -39,7 +39,8 @@ def price_law(runs: xr.Dataset) -> Figure:
 
 def _law_and_tail(law: Axes, tail: Axes, point: xr.Dataset, look: style.Look) -> None:
     L, m = points.spread(point), np.linspace(0, 0.3, 241) * point.L
-    density = price_density(point)
+    # The average over the bins spills a little past the largest price.
+    density = price_density(point).sel(m=slice(None, L / 2 - L / point.N.item()))
     style.clear_samples(law, density.m, density, label=f"$N$ = {point.N.item()}", **look)
     edges = points.edges_near(point, L / 2 + m[::16])
     profile = points.density_between(point, edges, folded=True)
