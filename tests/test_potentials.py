@@ -124,6 +124,13 @@ def test_a_store_explains_a_run_from_a_python_function(tmp_path):
         assert (cosh(-1.3), repulsive(0.77)) == pytest.approx((np.cosh(1.3), -(0.77**2)))
 
 
+def test_a_selection_is_never_taken_for_another_potential(wells):
+    with pytest.raises(ValueError, match="vary N, b"):
+        potential_of(wells)
+    with pytest.raises(ValueError, match="lost the coordinate potential_energy"):
+        check({"s": wells[list(wells.data_vars)]})
+
+
 def test_only_the_claims_that_hold_in_this_potential_are_tested(wells):
     claims = check({"s": wells}).set_index("claim")
     assert "differs" not in set(claims.verdict)

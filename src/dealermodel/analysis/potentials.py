@@ -8,7 +8,7 @@ import xarray as xr
 from ..engine.spreads import relative_spreads
 from ..potentials import Potential, PowerLaw, Tabulated
 from ..potentials.tabulating import extent, points_within
-from .axes import select_each, value_of
+from .axes import constants_of, select_each, value_of
 from .masses import bin_edges
 
 #: Each bin of r is looked at in this many parts.
@@ -17,7 +17,9 @@ _PARTS = 16
 
 def has_formula(runs: xr.Dataset) -> bool:
     """Whether the potential is the user's own, and not the paper's u²|r|^p/p."""
-    return "potential_energy" in runs.coords
+    return "potential" in runs.attrs or not {"potential", "potential_energy"}.isdisjoint(
+        runs.coords
+    )
 
 
 def potential_of(point: xr.Dataset) -> Potential:
@@ -30,18 +32,21 @@ def potential_of(point: xr.Dataset) -> Potential:
     >>> round(float(U(0.5)), 6)
     1.127626
     """
+    shaping = {"N", "u", "L", "sigma", "exponent", "potential", "spreads", *constants_of(point)}
+    if varied := sorted(key for key in shaping if point.sizes.get(key, 1) > 1):
+        raise ValueError(f"these runs vary {', '.join(varied)}; select one point")
     L, sigma = (value_of(point, key) for key in ("L", "sigma"))
     if not has_formula(point):
         u = point.u.item() if "u" in point.coords else 0.0
         has_exponent = "exponent" in point.attrs or "exponent" in point.coords
         return PowerLaw(L, sigma, u, value_of(point, "exponent") if has_exponent else 2)
+    if "potential_energy" not in point.coords:
+        raise ValueError("this selection has lost the coordinate potential_energy; select it too")
     N, spreads = 2, "equal"
     if point.model == "dealer":
         N, spreads = point.N.item(), value_of(point, "spreads")
     walls, reach = extent(L * relative_spreads(spreads, N))
     distance, values = (point[name].squeeze().values for name in ("distance", "potential_energy"))
-    if values.ndim > 1:
-        raise ValueError("these runs have several potentials; select one point")
     spacing = float(distance[1])
     return _tabulated(walls, sigma, N, spacing, values[: points_within(reach, spacing)].tobytes())
 

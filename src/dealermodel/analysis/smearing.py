@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .. import theory
 from .masses import bin_edges, density_between, mass_below
-from .points import is_plain, spread
+from .points import is_plain, points_of, spread
 from .potentials import is_free
 from .seeds import estimate
 
@@ -22,7 +22,8 @@ def price_density(point: xr.Dataset, width: float | None = None) -> xr.DataArray
         point: One point of a study of over two equal traders, with no potential.
         width: The distance between the values of m. It is rounded to whole bins.
     """
-    if point.model != "dealer" or point.N.size > 1 or not (is_free(point) and is_plain(point)):
+    point, *others = points_of(point)
+    if others or point.model != "dealer" or not (is_free(point) and is_plain(point)):
         raise ValueError("the law of the price needs one point, of equal traders in no potential")
     if point.N == 2:
         raise ValueError("N = 2: two traders always transact at their centre of mass")

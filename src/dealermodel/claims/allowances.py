@@ -38,12 +38,12 @@ def allowance(point: xr.Dataset) -> float:
     error = 0.0
     if "dt" in point.coords:  # the narrowest spread feels the step most
         step = point["dt"].item() / time_scale(point)
-        is_tabulated = isinstance(U, Tabulated) and not U.is_zero
-        takes_euler_steps = not is_tabulated or point.scheme == "paper"
-        steepness = U.steepness if takes_euler_steps else 1 + U.barrier
-        error = math.sqrt(len(each)) * steepness * step / each.min() ** 2
-        if isinstance(U, Tabulated) and is_tabulated:
-            error += U.bias(point["dt"].item())
+        steepness = U.steepness
+        if isinstance(U, Tabulated) and not U.is_zero:
+            error = U.bias(point["dt"].item())
+            if point.scheme == "continuous":  # which takes Heun's steps, and not Euler's
+                steepness = 1 + U.barrier
+        error += math.sqrt(len(each)) * steepness * step / each.min() ** 2
         if error > FIRST_ORDER or step * np.sum(each**-2.0) / 2 > MOST_TRANSACTIONS_PER_STEP:
             return math.inf
     return error + from_the_start(point)

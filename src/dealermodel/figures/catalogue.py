@@ -80,13 +80,13 @@ def _shapes(grid: Grid, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def _own_potential(grid: Grid, shapes: dict[str, Any]) -> Iterator[Entry]:
     if len(grid["N"]) > 1:
-        yield from _far_tail(grid, {})
+        yield from _profiles(grid)
     yield Entry("intervals", "intervals:intervals", shapes)
     yield Entry("market", "market:book_and_path", {"N": grid["N"][0], "u": grid["u"][-1]})
 
 
 def _price_law(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
-    """It needs the scheme in which the smeared tent is exact, and N on both sides of the peak."""
+    """It needs the scheme in which the smeared tent is exact, and a wide range of N."""
     many = [N for N in grid["N"] if N > 2]
     is_exact = settings["scheme"] == "continuous" and "potential" not in settings
     if is_exact and 0 in grid["u"] and len(many) > 2 and many[-1] >= 4 * many[0]:
@@ -96,10 +96,7 @@ def _price_law(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
 def _paper(grid: Grid) -> Iterator[Entry]:
     N, u = grid["N"], grid["u"]
     if len(N) > 1 or len(u) == 1:
-        for suffix, at_u in _variants(grid, "u"):
-            yield Entry(f"profiles{suffix}", "profiles:against_N", at_u)
-            if len(N) > 1:
-                yield Entry(f"turnover{suffix}", "tails:turnover", at_u)
+        yield from _profiles(grid)
     if len(u) > 1:
         for suffix, at_N in _variants(grid, "N"):
             yield Entry(f"potential{suffix}", "potentials:against_u", at_N)
@@ -113,7 +110,7 @@ def _paper(grid: Grid) -> Iterator[Entry]:
         yield Entry("prices", "market:prices", {})
 
 
-def _far_tail(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
+def _profiles(grid: Grid) -> Iterator[Entry]:
     for suffix, at_u in _variants(grid, "u"):
         yield Entry(f"profiles{suffix}", "profiles:against_N", at_u)
         if len(grid["N"]) > 1:
@@ -138,7 +135,7 @@ def _lattice(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
 
 _OWN: dict[str, Callable[[Grid, Mapping[str, Any]], Iterator[Entry]]] = {
     "dealer": _dealer,
-    "far_tail": _far_tail,
+    "far_tail": lambda grid, settings: _profiles(grid),
     "transient": _transient,
     "coloured": _coloured,
     "lattice": _lattice,

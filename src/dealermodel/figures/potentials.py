@@ -10,25 +10,24 @@ from .. import theory
 from ..analysis import points
 from ..analysis.potentials import has_formula, potential_of
 from . import style
+from .catalogue import MOST_POTENTIALS
 from .style import PHI_LABEL, R_LABEL, REFERENCE, THEORY, Look
 
 
 def against_u(runs: xr.Dataset) -> Figure:
     """For two traders, with the exact curves and residuals. A user's own U(r) is beside them."""
     is_plain, is_own = points.is_plain(runs), has_formula(runs)
-    exact, shown = (
-        is_plain and bool(runs.N == 2),
-        list(style.styled(style.named_points(runs, most=6))),
-    )
+    exact, named = is_plain and bool(runs.N == 2), style.named_points(runs, most=MOST_POTENTIALS)
+    first = named[0][0]
     layout: Look = {"height_ratios": (2.4, 1), "height": 4.6} if exact else {"height": 3.4}
     layout |= {"width_ratios": (1.5, 1)} if is_own else {}
     figure, axes = style.panels(runs, 1 + exact, 1 + is_own, sharex="col", **layout)
     book, lowest = axes[0], axes[-1 - is_own]
-    reach = runs.L / 2 if exact else 0.75 * max(points.spreads_of(shown[0][0][0]).max(), runs.L)
+    reach = runs.L / 2 if exact else 0.75 * max(points.spreads_of(first).max(), runs.L)
     edges = points.edges_near(runs, np.linspace(-1, 1, 41 if exact else 61) * reach)
-    L = points.spread(shown[0][0][0])
+    L = points.spread(first)
     r = np.linspace(-0.55, 0.55, 1101) * L
-    for (point, name), look in shown:
+    for (point, name), look in style.styled(named):
         density = points.density_between(point, edges)
         style.samples(book, density.x, density, label=name or "simulation", **look)
         if is_plain:
@@ -56,7 +55,7 @@ def against_u(runs: xr.Dataset) -> Figure:
         axes[1].set_subplotspec(axes[1].get_gridspec()[:, 1])  # type: ignore[index]
     axes[1].tick_params(labelbottom=True)
     axes[1].set(xlabel=R_LABEL, ylabel="$U(r)$ [price$^2$/time]")
-    longest = max(len(name) for (_, name), _ in shown)
+    longest = max(len(name) for _, name in named)
     figure.legend(loc="outside lower center", ncols=min(max(110 // (longest + 12), 1), 5))
     style.name_panels(axes, "The order book", "The potential")
     return figure
