@@ -93,15 +93,22 @@ def potentials_for_two() -> bool:
 
 
 def potentials_for_many() -> bool:
-    """The direct engine takes four steps or more to a leap. The default step would take hours."""
+    """At the default step, the direct engine would take hours.
+
+    At this one it misses some transactions, since a step makes at most one, and that lengthens its
+    interval by up to 0.08 %. Its own sum rule measures by how much, so that is taken out.
+    """
     rows = []
     for name, formula in POTENTIALS.items():
         for N in TRADERS:
             dt = min(Dealer(N=N, potential=formula).U.longest_leap / 4, 0.02 / N)
             fast = precise(N=N, potential=formula)
             slow = precise(N=N, potential=formula, engine="direct", dt=dt)
-            rules = {"sum rule": from_the_sum_rule(fast), "direct's": from_the_sum_rule(slow)}
-            rows.append({"U": name, "N": N} | deviations(fast, measured(slow)) | rules)
+            found, missed = deviations(fast, measured(slow)), from_the_sum_rule(slow)
+            raw, error = found["⟨τ⟩"]
+            found |= {"⟨τ⟩": (raw + missed[0], error), "sum rule": from_the_sum_rule(fast)}
+            parts = {"raw ⟨τ⟩": f"{100 * raw:+.3f}", "direct's sum rule": missed}
+            rows.append({"U": name, "N": N} | found | parts)
     return judged("Leaping in a potential, against direct and the sum rule", rows)
 
 

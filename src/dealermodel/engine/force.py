@@ -46,7 +46,7 @@ def new_force(
     )
 
 
-def _blur(variance: float, steps: int, continuous: bool) -> Floats:
+def _blur(variance: float, steps: int, continuous: bool) -> np.ndarray:
     """Weights of neighbouring cells, which undo the excess response of a leap to a sharp force.
 
     A leap feels the force only at its ends, so a cusp would leave a spike in the profile. To first
