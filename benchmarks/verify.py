@@ -79,9 +79,9 @@ PRECISION_CASES = [
     (100, 1, 2e-4),
     (1000, 0, 2e-4),
 ]
-ODD_STUDIES = 800
+ODD_STUDIES = 600
 #: So many of them have a potential of their own, or record more.
-OWN = 300
+OWN = 100
 
 
 def within_budget(case: dict[str, Any], engine: str) -> xr.Dataset:

@@ -50,7 +50,7 @@ cell("%autoreload 0")
 edit("engine/lattice.py", "2 * int(", "int(")  # the file is as released, but not the module
 assert "Restart Python" in cell(study % 2)
 
-edit("theory/book_lattice.py", "    return np.mean(", "    return 2 * np.mean(")
+edit("theory/book_lattice.py", "[np.mean(traders", "[2 * np.mean(traders")
 cell("import importlib; importlib.reload(book_lattice)")
 edit("theory/book_lattice.py", "2 * np.mean(", "np.mean(")
 assert cell("round(float(book_lattice.steady_shares(3, 8).sum()))") == "2"
