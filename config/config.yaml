@@ -41,7 +41,7 @@ studies:
   continuous:
     note: The limit of no time step, which the exact results describe.
     scheme: continuous
-    N: [2..8, 20]
+    N: [2..8, 12]
     t_end: 3e4
     record: [counts]
   steps:
