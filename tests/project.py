@@ -11,12 +11,14 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import psutil
 import pytest
 
 import dealermodel
+from dealermodel.sweep import cachefiles
 from dealermodel.workflow.environment import WARM_VARIABLE
 
 from . import forked
@@ -60,6 +62,20 @@ def alive(processes):
             return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
     return [process for process in processes if running(process)]
+
+
+class Cached(NamedTuple):
+    file: Path
+    seed: int
+
+
+def cached_runs(folder):
+    """When each run below a folder was written. One that two files hold is there twice."""
+    return {
+        Cached(path, seed): path.stat().st_mtime_ns
+        for path in folder.rglob("*.npz")
+        for seed in cachefiles.seeds_in(path.parent, path.name)
+    }
 
 
 class Project:
@@ -129,7 +145,7 @@ class Project:
         return self.output
 
     def run(self, *arguments, ok=True, cores=2, **options):
-        """Run Snakemake, and return the cache files that it wrote."""
+        """Run Snakemake, and return the runs that it cached."""
         before = self.cache()
         if options:
             self.finish(self.start(*arguments, cores=cores, **options), ok)
@@ -158,14 +174,19 @@ class Project:
         return self.finish(self.spawn("dealermodel", *arguments), ok)
 
     def cache(self):
-        files = (self.results / "cache").rglob("*.npz")
-        return {path: path.stat().st_mtime_ns for path in files}
+        return cached_runs(self.results)
 
     def written_since(self, before):
-        return sorted(path for path, stamp in self.cache().items() if before.get(path) != stamp)
+        return sorted(run for run, stamp in self.cache().items() if before.get(run) != stamp)
 
     def cached_bytes(self):
-        return {path.relative_to(self.results): path.read_bytes() for path in self.cache()}
+        """Each run as a file of its own would hold it, whichever file it is in."""
+        return {
+            (path.parent.name, seed): cachefiles.encode(path.parent.name, origin, {seed: run}).data
+            for path in self.results.glob("cache/*/*/*.npz")
+            for origin, runs in [cachefiles.read(path)]
+            for seed, run in runs.items()
+        }
 
     def summary(self, study="s"):
         return pd.read_csv(self.results / study / "summary.csv")

@@ -156,7 +156,7 @@ def test_a_result_that_takes_seconds_to_fetch_is_fetched_once(project, cluster):
         top = {"scheduler": f"tcp://127.0.0.1:{link.port}"}
         project.configure(N=10, t_end=2e4, seeds=1, keep_trades=100_000, top=top)
         (run,) = project.run(PROFILE, "--until", "simulate_on_cluster")
-    assert 1_400_000 < run.stat().st_size < link.received < 1.2 * run.stat().st_size
+    assert 1_400_000 < run.file.stat().st_size < link.received < 1.2 * run.file.stat().st_size
 
 
 def test_no_code_travels_so_a_worker_may_have_another_python(cluster, tmp_path, monkeypatch):
@@ -171,7 +171,7 @@ def test_no_code_travels_so_a_worker_may_have_another_python(cluster, tmp_path, 
     run_study(N=2, t_end=1, seeds=200, client=cluster.client, results=tmp_path)
     assert 1 < len(sent) < 20  # in bundles
     names = {x for _, x, _ in pickletools.genops(sent[0]) if str(x).startswith("dealermodel")}
-    assert names == {"dealermodel.sweep.worker:compute"}
+    assert names == {"dealermodel.sweep.worker:compute_files"}
 
 
 def test_a_precision_and_the_store_on_a_cluster_that_shares_the_disk(project, cluster, tmp_path):

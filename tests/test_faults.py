@@ -68,7 +68,7 @@ def test_a_second_workflow_is_kept_out(project):
 @pytest.mark.systems
 def test_the_same_command_resumes_after_kill_9(project):
     project.alone()
-    project.configure(N=[5, 6], t_end=3e4, seeds=8)
+    project.configure(N=[5, 6], t_end=5e4, seeds=8)
     for moment in (
         lambda: len(project.cache()) >= 3,
         lambda: list(project.results.glob("s/.runs.zarr.*")),
@@ -84,20 +84,21 @@ def test_the_same_command_resumes_after_kill_9(project):
     assert not list(project.results.glob("s/.runs.zarr.*"))
     resumed = project.store().mean_square.sel(N=6, u=0)
     assert resumed.values.tolist() == [
-        simulate(6, 0, seed, t_end=3e4).mean_square for seed in range(8)
+        simulate(6, 0, seed, t_end=5e4).mean_square for seed in range(8)
     ]
 
 
 @pytest.mark.systems
 def test_damaged_cache_files_are_named_and_recomputed(project):
-    project.configure(N=3, seeds=4)
-    cut, flipped, gone, _ = project.run(SUMMARY)
+    project.configure(N="3..6", seeds=1)
+    runs = project.run(SUMMARY)
+    cut, flipped, gone, _ = (run.file for run in runs)
     good = project.cached_bytes()
     cut.write_bytes(cut.read_bytes()[:1000])
     data = flipped.read_bytes()
     flipped.write_bytes(data[:3000] + b"?" + data[3001:])
     gone.unlink()
-    assert project.run(SUMMARY) == [cut, flipped, gone]
+    assert project.run(SUMMARY) == runs[:3]
     assert all(
         f"{path.relative_to(project.folder)} is truncated or corrupt" in project.output
         for path in (cut, flipped)
@@ -112,14 +113,14 @@ def test_damaged_cache_files_are_named_and_recomputed(project):
 
 def test_newer_formats_are_refused_by_name_and_left_alone(project):
     project.configure(N=3)
-    run, _ = project.run(SUMMARY)
+    run = project.run(SUMMARY)[0].file
     data = run.read_bytes()
-    run.write_bytes(data[:-1] + b"2")
+    run.write_bytes(data[:-1] + b"3")
     assert project.run(SUMMARY, ok=False) == []
-    assert "seed-0.npz has format 2" in project.output
+    assert f"{run.name} has format 3" in project.output
 
     run.write_bytes(data)
-    edit(project.results / "s/runs.zarr/.zattrs", '"format_version": 1', '"format_version": 12')
+    edit(project.results / "s/runs.zarr/.zattrs", '"format_version": 2', '"format_version": 12')
     project.run(SUMMARY, ok=False)
     assert "runs.zarr has format 12" in project.output
     assert (project.results / "s/runs.zarr/profile").exists()
@@ -133,7 +134,7 @@ def test_a_full_disk(project):
         return {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))}
 
     simulate(t_end=1)  # so that numba has nothing left to write
-    project.configure(N=20, t_end=1500, seeds=8)
+    project.configure(N="20..27", t_end=1500, seeds=1)
     assert project.run(SUMMARY, ok=False, **disk_that_holds(100_000)) == []
     assert "The disk is full" in project.output
     assert len(project.run(SUMMARY, ok=False, **disk_that_holds(300_000))) == 8
@@ -147,13 +148,14 @@ def test_a_full_disk(project):
 def test_a_failing_run_does_not_cost_its_siblings(project):
     package = project.own_package()
     project.configure(model="lattice", n_b=[2, 3], seeds=3)
-    edit(package / "runs/identity.py", "!= self.fingerprint:", "!= self.fingerprint or seed == 1:")
+    works, fails = "return run(", "assert seed != 1, 'bad luck'\n            return run("
+    edit(package / "runs/identity.py", works, fails)
     output = project.command("run", project.config, ok=False)  # it shows the cause, not a log
     assert len(project.cache()) == 4
     assert "Error: 2 of 6 runs failed" in output
-    assert re.search(r"n_b = \d, t_end = 50, seed 1: the lattice engine here", output)
+    assert re.search(r"n_b = \d, t_end = 50, seed 1: AssertionError: bad luck", output)
     assert len(output.splitlines()) < 12
-    edit(package / "runs/identity.py", " or seed == 1", "")
+    edit(package / "runs/identity.py", fails, works)
     assert len(project.run(SUMMARY)) == 2
 
 

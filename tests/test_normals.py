@@ -31,6 +31,15 @@ def test_every_lane_is_numpys_sfc64():
         assert (stream.lanes[lane :: normals.LANES] == reference.state["state"]["state"]).all()
 
 
+@pytest.mark.parametrize("entropy", [0, 2**32, 2**128 - 1, 2**128, [1, 2]])
+def test_streams_start_as_numpy_spawns_them_however_often_a_seed_is_used(entropy):
+    seed, twin = np.random.SeedSequence(entropy), np.random.SeedSequence(entropy)
+    for _ in range(2):
+        stream = normals.new_stream(seed, 1)
+        states = [np.random.SFC64(x).state["state"]["state"] for x in twin.spawn(normals.LANES + 1)]
+        assert np.array_equal([*stream.lanes.reshape(4, -1).T, stream.spare], states)
+
+
 def test_the_layers_have_equal_areas_up_to_the_peak():
     areas = normals.WIDTH[:-1] * np.diff(normals.HEIGHT)
     np.testing.assert_allclose(areas, areas[0], rtol=1e-9)

@@ -12,7 +12,7 @@ from dealermodel.analysis import estimate, summarise, turnover
 from dealermodel.claims import check
 from dealermodel.sweep.precision import Standing, ladder
 
-from .project import SUMMARY
+from .project import SUMMARY, cached_runs
 from .samples import study
 
 KEYS = {"N": [3, 5, 12], "t_end": 30, "t_init": 4}
@@ -20,11 +20,11 @@ KEYS = {"N": [3, 5, 12], "t_end": 30, "t_init": 4}
 
 def test_seeds_follow_from_the_config_alone(tmp_path):
     def run(folder, target, **options):
-        before = set(tmp_path.rglob("*.npz"))
+        before = set(cached_runs(tmp_path))
         runs = run_study(
             precision={"tail_mass": target}, results=tmp_path / folder, **KEYS, **options
         )
-        return summarise(runs), len(set(tmp_path.rglob("*.npz")) - before)
+        return summarise(runs), len(set(cached_runs(tmp_path)) - before)
 
     loose, computed = run("a", 0.06)
     assert computed == loose.seeds.sum()

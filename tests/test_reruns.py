@@ -27,7 +27,7 @@ def test_growing_and_shrinking_a_grid(project):
     pd.testing.assert_frame_equal(project.summary(), first, check_exact=True)
 
     listing = project.command("prune", project.config)
-    assert (listing.count(".npz"), len(project.cache())) == (14, 18)
+    assert ("14 unused runs" in listing, len(project.cache())) == (True, 18)
     project.command("prune", project.config, "--delete")
     assert len(project.cache()) == 4
     assert project.run(SUMMARY) == []
@@ -167,4 +167,4 @@ def test_editing_an_engine_recomputes_what_it_made(project):
     assert len(project.run(SUMMARY)) == 2
     assert "The lattice engine has been edited" in project.output
     assert project.summary().mean_interval[0] > 1.7 * before
-    assert all(path.exists() for path in old)
+    assert all(run.file.exists() for run in old)

@@ -18,7 +18,7 @@ def test_the_dataset():
     assert run.trade_time.shape == run.trade_price.shape == (run.transactions.item(),)
     assert all("units" in variable.attrs for variable in run.variables.values())
     assert run.attrs["dt"] == pytest.approx(4e-4 / np.sqrt(3.5))
-    assert (run.attrs["format_version"], run.attrs["L"], run.attrs["seed"]) == (1, 4, 3)
+    assert (run.attrs["format_version"], run.attrs["L"], run.attrs["seed"]) == (2, 4, 3)
     assert run.attrs["versions"]["dealermodel"] == dealermodel.__version__
 
 

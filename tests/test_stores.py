@@ -45,8 +45,8 @@ def test_a_cache_file_of_format_1_opens_whole(monkeypatch):
 
 def test_a_newer_store_is_refused_by_name(tmp_path):
     store = shutil.copytree(FORMAT_1 / "runs.zarr", tmp_path / "later.zarr")
-    (store / ".zattrs").write_text('{"format_version": 2}')
-    with pytest.raises(FormatError, match=r"later\.zarr has format 2"):
+    (store / ".zattrs").write_text('{"format_version": 3}')
+    with pytest.raises(FormatError, match=r"later\.zarr has format 3"):
         open_store(store)
     with pytest.raises(FormatError, match="not a dealermodel store"):
         open_store(tmp_path)

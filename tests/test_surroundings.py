@@ -13,6 +13,7 @@ import pytest
 from dealermodel import files, run_study
 from dealermodel.figures import draw, save
 
+from .project import cached_runs
 from .samples import study
 
 
@@ -73,8 +74,9 @@ def test_a_cache_on_another_file_system_is_never_copied_into(tmp_path, monkeypat
     with tempfile.TemporaryDirectory(dir="/dev/shm") as elsewhere:
         (tmp_path / "cache").symlink_to(elsewhere)
         run_study(N=2, t_end=20, seeds=2, results=tmp_path)
-        names = sorted(path.name for path in Path(elsewhere).glob("*/*/*"))
-    assert names == ["seed-0.npz", "seed-1.npz"]
+        runs, everything = cached_runs(Path(elsewhere)), set(Path(elsewhere).glob("*/*/*"))
+    assert sorted(run.seed for run in runs) == [0, 1]
+    assert everything == {run.file for run in runs}
 
 
 def test_a_write_that_fails_leaves_the_old_file_and_no_draft(tmp_path):

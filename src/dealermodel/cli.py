@@ -17,7 +17,7 @@ from .errors import DealerModelError
 from .workflow import environment
 from .workflow.environment import plain_errors, workflow_folder
 
-__all__ = ["init", "main", "prune", "run", "status", "workflow_folder"]
+__all__ = ["init", "main", "pack", "prune", "run", "status", "workflow_folder"]
 
 PROFILE_FLAGS = ("--profile", "--workflow-profile")
 
@@ -133,18 +133,36 @@ def prune(configs: list[Path], delete: bool, as_written: bool = False) -> None:
             print(f"Keeping also what was run as: {words} (--as-written would not)")
             wanted.append(variant)
     with lock_results() if delete and DEFAULT.root.exists() else nullcontext():
-        unused, leftovers = prune.unused_runs(wanted), prune.leftovers()
-        everything = [*unused, *leftovers]
-        size = sum(x.stat().st_size for path in everything for x in (path, *path.rglob("*")))
-        for path in everything:
+        unused, leftovers = list(prune.unused(wanted)), prune.leftovers()
+        size = sum(x.stat().st_size for path in leftovers for x in (path, *path.rglob("*")))
+        size += round(sum(each.size() for each in unused))
+        for each in unused:
+            print(each.path if each.is_whole else f"{each.path}: {len(each.seeds)} of its runs")
+            prune.delete(each.paths() if delete else ())
+        for path in leftovers:
             print(path)
-        prune.delete(everything if delete else ())
+        prune.delete(leftovers if delete else ())
     others = f" and {len(leftovers)} leftover files" if leftovers else ""
-    total = f"{len(unused)} unused runs{others}, {size / 1e6:.1f} MB"
-    if everything:
+    total = f"{prune.count(unused)} unused runs{others}, {size / 1e6:.1f} MB"
+    if unused or leftovers:
         print(f"Deleted {total}." if delete else f"{total}. Add --delete to remove them.")
     else:
         print(f"{total}.")
+
+
+def pack() -> None:
+    from .sweep import packing
+    from .sweep.layout import DEFAULT
+    from .sweep.lock import lock_results
+
+    if not DEFAULT.cache.is_dir():
+        raise DealerModelError(f"there is no {DEFAULT.cache} here; go to the folder that has it")
+    with lock_results():
+        points = [packing.pack(folder) for folder in packing.folders()]
+    for path in (path for point in points for path in point.damaged):
+        print(f"{path} is truncated or corrupt, and was left for the next run to replace.")
+    before, after = sum(x.before for x in points), sum(x.after for x in points)
+    print(f"The runs of {len(points)} points were in {before} files, and are now in {after}.")
 
 
 def _path(text: str) -> Path:
@@ -181,6 +199,8 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--as-written", action="store_true", help="also the runs that --config added to them"
     )
+
+    commands.add_parser("pack", help="merge the files of ./results/cache into fewer")
     return parser
 
 
@@ -194,5 +214,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             run(args.config, ["--verbose", *args.options] if args.verbose else args.options)
         elif args.command == "status":
             status(args.config)
+        elif args.command == "pack":
+            pack()
         else:
             prune(args.configs, args.delete, args.as_written)

@@ -1,5 +1,6 @@
 """Write a file or a folder so that nobody ever sees half of it, even after a crash."""
 
+import os
 import secrets
 import shutil
 import tempfile
@@ -37,6 +38,18 @@ def whole(path: Path) -> Iterator[Path]:
 def write(path: Path, content: bytes | str) -> None:
     with whole(path) as draft:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def write_durably(path: Path, content: bytes) -> None:
+    """Like `write`, and on return even a power cut leaves the file there."""
+    with whole(path) as draft, draft.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    folder = os.open(path.parent, os.O_RDONLY)
+    with suppress(OSError):  # some file systems cannot do that for a folder
+        os.fsync(folder)
+    os.close(folder)
 
 
 def remove_drafts(path: Path) -> None:

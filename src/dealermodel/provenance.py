@@ -13,7 +13,7 @@ from . import __version__
 from .errors import FormatError
 
 #: The layout of stores and cache files. A release reads every format up to its own.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: The attributes of a Dataset that hold an `Entries`
 MAPPED_ATTRIBUTES = ("versions", "engines", "precision", "constants")
 

@@ -7,6 +7,7 @@ docs/engine.md gives the method and its bias. A run without such a potential has
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,14 +37,20 @@ def new_force(
     if potential is None:
         return None
     spacing, continuous = potential["spacing"], scheme == "continuous"
-    exact = np.diff(continued(tabulate(potential))) * (dt / spacing)
-    weights = _blur(sigma**2 * (1 - 1 / N) * dt / spacing**2, steps, continuous)
+    variance = sigma**2 * (1 - 1 / N) * dt / spacing**2
+    pulls = _pulls(tuple(potential.items()), dt, variance, steps, continuous)
+    middle = len(pulls) / 2
+    return Force(pulls, 1 / spacing, middle, continuous, np.zeros(N), record(centre=0.0))
+
+
+@lru_cache(4)  # the seeds of a point share them
+def _pulls(table: Any, dt: float, variance: float, steps: int, continuous: bool) -> Floats:
+    potential = dict(table)
+    exact = np.diff(continued(tabulate(potential))) * (dt / potential["spacing"])
+    weights = _blur(variance, steps, continuous)
     pulls, reach = np.zeros_like(exact), len(weights) // 2
     _convolve(np.pad(np.r_[-exact[::-1], exact], reach, "edge")[len(exact) :], weights, pulls)
-    both_sides = np.r_[-pulls[::-1], pulls]
-    return Force(
-        both_sides, 1 / spacing, float(len(pulls)), continuous, np.zeros(N), record(centre=0.0)
-    )
+    return np.r_[-pulls[::-1], pulls]
 
 
 def _blur(variance: float, steps: int, continuous: bool) -> np.ndarray:

@@ -1,6 +1,7 @@
 """How kernels are compiled, in one place."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -76,5 +77,10 @@ greater: Callable[[float, float], float] = _instruction("llvm.maxnum", numba.flo
 
 def record(**fields: float) -> Record:
     """A record with these fields, each an integer or a float like its initial value."""
-    dtype = np.dtype([(name, type(value)) for name, value in fields.items()], align=True)
-    return np.rec.array([tuple(fields.values())], dtype=dtype)[0]
+    values = tuple(fields.values())
+    return np.array([values], _layout(tuple(fields), tuple(map(type, values))))[0]
+
+
+@cache
+def _layout(names: tuple[str, ...], kinds: tuple[type, ...]) -> np.dtype:
+    return np.dtype((np.record, np.dtype(list(zip(names, kinds, strict=True)), align=True)))

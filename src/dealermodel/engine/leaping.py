@@ -6,7 +6,7 @@ filled in, by bisection, for the traders concerned. docs/engine.md gives the arg
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ def leap_steps(N: int, u: float, L: float, sigma: float, dt: float) -> int:
     return max(1, min(int(leap_width(N, u, L, sigma) / dt), MOST_STEPS))
 
 
+@lru_cache(4)  # the seeds of a point share it
 def new_frame(step: Step, leap: int) -> Frame:
     rate = -2 * math.log1p(-step.pull)  # a step shrinks variances by exp(-rate)
     loss = -math.expm1(-rate)

@@ -6,12 +6,13 @@ multiplication and one comparison, and the rest are finished exactly by `_outsid
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .jit import Floats, Record, inline, keep_out_of_line, kernel, record, view
+from .seeding import child_word, is_plain
 
 Words = NDArray[np.uint64]
 
@@ -47,11 +48,18 @@ class Stream(NamedTuple):
 
 def new_stream(seed: np.random.SeedSequence, largest_draw: int) -> Stream:
     """A stream that can hand out up to `largest_draw` normals at a time."""
-    states = [np.random.SFC64(child).state["state"]["state"] for child in seed.spawn(LANES + 1)]
+    lanes, spare = np.empty(4 * LANES, np.uint64), np.empty(4, np.uint64)
+    if is_plain(seed):
+        _start(seed.pool, lanes, spare)
+        # As `spawn` would leave it, so that another stream from this seed is independent
+        np.random.SeedSequence.__init__(seed, seed.entropy, n_children_spawned=LANES + 1)
+    else:
+        states = [np.random.SFC64(child).state["state"]["state"] for child in seed.spawn(LANES + 1)]
+        lanes[:], spare[:] = np.ravel(states[:LANES], "F"), states[LANES]
     size = LANES * (16 + math.ceil(largest_draw / LANES))
     return Stream(
-        lanes=np.array(states[:LANES]).T.flatten(),
-        spare=np.array(states[LANES]),
+        lanes=lanes,
+        spare=spare,
         words=np.empty(size, np.uint64),
         normals=np.empty(size),
         cursor=record(used=size),
@@ -73,6 +81,23 @@ def _next_word(state: Words, lane: int, lanes: int) -> np.uint64:
     state[2 * lanes + lane] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
     state[3 * lanes + lane] = count + np.uint64(1)
     return word
+
+
+@inline
+def _start_lane(pool: Any, child: int, state: Words, lane: int, lanes: int) -> None:
+    """As NumPy seeds SFC64: three words from the seed, a counter of 1, and twelve turns."""
+    for place in range(3):
+        state[place * lanes + lane] = child_word(pool, child, place)
+    state[3 * lanes + lane] = 1
+    for _ in range(12):
+        _next_word(state, lane, lanes)
+
+
+@kernel
+def _start(pool: Any, lanes: Words, spare: Words) -> None:
+    for lane in range(LANES):
+        _start_lane(pool, lane, lanes, lane, LANES)
+    _start_lane(pool, LANES, spare, 0, 1)
 
 
 @inline

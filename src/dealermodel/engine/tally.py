@@ -1,6 +1,7 @@
 """What a run records, in memory that does not grow with its length."""
 
 import math
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,8 +150,9 @@ def record_trade(tally: Tally, step: int, price: float) -> None:
 
 def results(tally: Tally, traders: int, steps: int) -> dict[str, Any]:
     """The tally of a finished run, as the arrays and numbers that are stored."""
-    sums, samples = tally.sums, traders * steps
-    trades, lagged_time = int(sums.trades), float(sums.marked_step * tally.dt)
+    # Python's numbers, since each look at a field of a record takes microseconds
+    sums = SimpleNamespace(**dict(zip(tally.sums.dtype.names, tally.sums.item(), strict=True)))
+    samples, trades, lagged_time = traders * steps, sums.trades, sums.marked_step * tally.dt
     counted = {}
     if len(tally.windows):
         close_windows(tally.windows, window_of.py_func(tally, steps + 1))  # type: ignore[attr-defined]
@@ -162,10 +164,8 @@ def results(tally: Tally, traders: int, steps: int) -> dict[str, Any]:
         "trade_price": tally.trade_price[:trades],
         "sampled_time": steps * tally.dt,
         "transactions": trades,
-        "mean_square": float(sums.squares / samples),
-        "tail_mass": float(sums.in_tail / samples),
-        "interval_square": float(sums.interval_squares / trades) if trades else math.nan,
-        "centre_diffusion": float(sums.centre_squares / (2 * lagged_time))
-        if lagged_time
-        else math.nan,
+        "mean_square": sums.squares / samples,
+        "tail_mass": sums.in_tail / samples,
+        "interval_square": sums.interval_squares / trades if trades else math.nan,
+        "centre_diffusion": sums.centre_squares / (2 * lagged_time) if lagged_time else math.nan,
     }

@@ -1,7 +1,7 @@
 """The file format of cached runs and checkpoints.
 
 A file is a NumPy .npz archive. Its zip comment is a seal: what the file holds, a checksum of all
-that precedes the seal, and the format's version.
+that precedes the seal, and the format that brought this kind of file.
 """
 
 import io
@@ -15,31 +15,42 @@ from pathlib import Path
 import numpy as np
 
 from ..models.variables import Result
-from ..provenance import FORMAT_VERSION, require_readable
+from ..provenance import require_readable
 
 #: NumPy reads a header with Python's parser, which is not safe in threads before Python 3.11.8.
 _READING = threading.Lock()
+#: So many bytes of an array are tried, to see whether it is worth compressing.
+_SAMPLE = 16_000
 
 
-def _seal(label: str, body: bytes | memoryview) -> bytes:
-    return f"{label} {zlib.crc32(body):08x} dealermodel format {FORMAT_VERSION}".encode()
+def _seal(label: str, body: bytes | memoryview, version: int) -> bytes:
+    return f"{label} {zlib.crc32(body):08x} dealermodel format {version}".encode()
 
 
-def pack(label: str, content: Result) -> bytes:
-    """Arrays, and anything that JSON can hold, sealed with `label`."""
+def pack(label: str, content: Result, version: int = 1) -> bytes:
+    """Arrays, and anything that JSON can hold, sealed with `label`. Format 2 compresses them."""
     arrays = {name: x for name, x in content.items() if isinstance(x, np.ndarray)}
     others = {name: x for name, x in content.items() if name not in arrays}
-    length, buffer = len(_seal(label, b"")), io.BytesIO()
-    np.savez(buffer, allow_pickle=False, json=np.bytes_(json.dumps(others)), **arrays)
-    with zipfile.ZipFile(buffer, "a") as archive:
+    length, buffer = len(_seal(label, b"", version)), io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, array in {"json": np.bytes_(json.dumps(others)), **arrays}.items():
+            np.save(member := io.BytesIO(), array, allow_pickle=False)
+            data = member.getvalue()
+            method = zipfile.ZIP_DEFLATED if version > 1 and _shrinks(data) else zipfile.ZIP_STORED
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), data, method, compresslevel=1)
         archive.comment = bytes(length)
     body = buffer.getvalue()[:-length]
-    return body + _seal(label, body)
+    return body + _seal(label, body, version)
 
 
-def is_intact(label: str, data: bytes) -> bool:
-    length = len(_seal(label, b""))
-    return data[-length:] == _seal(label, memoryview(data)[:-length])
+def _shrinks(data: bytes) -> bool:
+    """Sparse histograms do. Times and prices do not, and trying would slow the runs by a fifth."""
+    return len(zlib.compress(data[:_SAMPLE], 1)) < 0.5 * min(len(data), _SAMPLE)
+
+
+def is_intact(label: str, data: bytes, version: int = 1) -> bool:
+    length = len(_seal(label, b"", version))
+    return data[-length:] == _seal(label, memoryview(data)[:-length], version)
 
 
 def unpack(data: bytes) -> Result:

@@ -33,6 +33,16 @@ def label(recipe: Recipe, seed: int) -> str:
     return f"{recipe.key} {seed:019d} {engine.state_hash(recipe.engine)}"
 
 
+def begun(folder: Path) -> dict[str, set[int]]:
+    """The seeds that have a checkpoint, by their recipe's key."""
+    seeds: dict[str, set[int]] = {}
+    for path in folder.glob(f"*{SUFFIX}"):
+        key, _, seed = path.stem.partition("-seed-")
+        if seed.isdecimal():
+            seeds.setdefault(key, set()).add(int(seed))
+    return seeds
+
+
 def shares_done(folder: Path) -> dict[tuple[str, int], float]:
     """How far each saved run has come, from 0 to 1, by its recipe's key and its seed."""
     shares = {}
@@ -56,24 +66,32 @@ class Saver:
         seed: int,
         seconds: float,
         must_stop: Callable[[], bool],
+        may_resume: bool = True,
     ) -> None:
-        self.path = folder and path_of(folder, recipe, seed)
+        """Without `may_resume` it looks for no saved state, which spares the disk a question."""
+        self._folder, self._run, self._may_resume = folder, (recipe, seed), may_resume
         self.label = label(recipe, seed)
         self.seconds, self.must_stop = seconds, must_stop
-        self._state: dict[str, np.ndarray] = {}
+        self._state: tuple[Any, ...] = ()
         self._share_done: Callable[[], float] = lambda: 0.0
         self._saved_at = time.monotonic()
 
+    @property
+    def path(self) -> Path | None:
+        return self._folder and path_of(self._folder, *self._run)
+
+    def _named_state(self) -> dict[str, np.ndarray]:
+        return {f"state_{place}": array for place, array in enumerate(_arrays(self._state))}
+
     def track(self, state: tuple[Any, ...], share_done: Callable[[], float]) -> None:
         """Remember where the state lives, and overwrite it with the saved one if there is one."""
-        self._state = {f"state_{place}": array for place, array in enumerate(_arrays(state))}
-        self._share_done, self._saved_at = share_done, time.monotonic()
-        if not (self.path and self.path.exists()):
+        self._state, self._share_done, self._saved_at = state, share_done, time.monotonic()
+        if not (self._may_resume and self.path and self.path.exists()):
             return
         files.remove_drafts(self.path)
         if archive.is_intact(self.label, data := self.path.read_bytes()):
             saved = archive.unpack(data)
-            for name, array in self._state.items():
+            for name, array in self._named_state().items():
                 array[...] = saved[name]
             log.debug("resumed %s at %.1f %%", self.path.name, 100 * share_done())
         else:
@@ -88,7 +106,7 @@ class Saver:
         stopping, unsaved = self.must_stop(), time.monotonic() - self._saved_at
         due = unsaved >= self.seconds or (stopping and unsaved >= WORTH_SAVING_SECONDS)
         if due and self.path and self._state:
-            content = self._state | {"share_done": np.array(self._share_done())}
+            content = self._named_state() | {"share_done": np.array(self._share_done())}
             files.write(self.path, archive.pack(self.label, content))
             self._saved_at = time.monotonic()
         if stopping:

@@ -1,6 +1,6 @@
 """One run: its identity, its random stream, and its execution."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -47,11 +47,17 @@ class Recipe:
         return SeedSequence(int(digest([self.engine, physics, seed]), 16))
 
     def compute(self, seed: int, checkpoint: Checkpoint = lambda: None) -> Result:
+        return self.computer()(seed, checkpoint)
+
+    def computer(self) -> Callable[[int, Checkpoint], Result]:
+        """`compute` for many seeds. Checking the engine's code takes longer than a short run."""
         if (here := engine.fingerprint(self.engine, self.arguments)) != self.fingerprint:
             raise DealerModelError(
                 f"the {self.engine} engine here is {here}, not {self.fingerprint}"
             )
-        result: Result = engine.load(self.engine).run(
-            self.seed_sequence(seed), checkpoint, **self.arguments
-        )
-        return result | {"versions": versions("numba", "numpy")}
+        run, origin = engine.load(self.engine).run, {"versions": versions("numba", "numpy")}
+
+        def compute(seed: int, checkpoint: Checkpoint) -> Result:
+            return run(self.seed_sequence(seed), checkpoint, **self.arguments) | origin
+
+        return compute

@@ -1,11 +1,8 @@
 """Batches: some seeds of one point."""
 
-import math
-import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +14,7 @@ from . import cache
 from .layout import DEFAULT, Layout
 
 #: What it costs to start a run and to cache it, however short it is
-SECONDS_PER_RUN = 0.002
+SECONDS_PER_RUN = 0.0002
 
 
 @dataclass(frozen=True)
@@ -59,26 +56,15 @@ class Batch:
     def absent(
         self, trusted_until: float = 0, layout: Layout = DEFAULT
     ) -> tuple["Batch", list[Path]]:
-        """The seeds that have no intact file, and the damaged files among them.
+        """The seeds that no intact file holds, and the damaged files that held some.
 
         Files last changed before `trusted_until` are not read.
         """
-        entries = {}
-        with suppress(FileNotFoundError), os.scandir(cache.folder_of(self.recipe, layout)) as found:
-            entries = {entry.name: entry for entry in found}
-        if not entries:
-            return self, []
-        seeds, damaged = [], []
-        for seed in self.seeds:
-            if not (entry := entries.get(cache.name_of(seed))):
-                seeds.append(seed)
-            elif trusted_until < math.inf and entry.stat().st_ctime >= trusted_until:
-                try:
-                    cache.verified(self.recipe, seed, layout)
-                except cache.DamagedRunError:
-                    seeds.append(seed)
-                    damaged.append(Path(entry))
-        return self.with_seeds(seeds), damaged
+        folder = cache.folder_of(self.recipe, layout)
+        absent, damaged = cache.lacking(folder, self.seeds, trusted_until)
+        if len(absent) == len(self.seeds):
+            return self, damaged
+        return self.with_seeds(filter(absent.__contains__, self.seeds) if absent else ()), damaged
 
 
 def merged(batches: Iterable[Batch]) -> list[Batch]:

@@ -1,15 +1,24 @@
-"""The run cache: one file for each finished run, named by all that determines its content."""
+"""The run cache: a folder for each point, named by all that determines its runs but their seeds.
 
+A run may be in any file of its folder, or in several. `cachefiles` describes those files.
+"""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from .. import files, lazy
-from ..errors import DealerModelError
-from ..runs import Recipe, Result, archive, checkpoint
+from ..runs import Recipe, Result, checkpoint
+from . import cachefiles
+from .cachefiles import DamagedRunError as DamagedRunError
+from .cachefiles import Encoded
+from .cachefiles import name_of as name_of
 from .layout import CACHE, DEFAULT, Layout
 
-
-class DamagedRunError(DealerModelError):
-    """A cache file is not what was written."""
+#: A folder that is being packed is listed again, since a listing may miss both old and new files.
+_LISTINGS = 3
 
 
 def folder_of(recipe: Recipe, layout: Layout | None = None) -> Path:
@@ -18,46 +27,127 @@ def folder_of(recipe: Recipe, layout: Layout | None = None) -> Path:
     return root.joinpath(f"{recipe.engine}-{recipe.fingerprint}", recipe.key)
 
 
-def name_of(seed: int) -> str:
-    return f"seed-{seed}.npz"
+def files_in(folder: Path) -> dict[str, Sequence[int]]:
+    """The seeds that each file of a point holds, by its name."""
+    try:
+        names = sorted(filter(cachefiles.is_ours, os.listdir(folder)))  # noqa: PTH208 (speed)
+    except FileNotFoundError:
+        return {}
+    return {name: cachefiles.seeds_in(folder, name) for name in names}
 
 
 def path_of(recipe: Recipe, seed: int, layout: Layout | None = None) -> Path:
-    return folder_of(recipe, layout) / name_of(seed)
+    """The file that holds a run; or if none does, where `save` would put it."""
+    folder = folder_of(recipe, layout)
+    holders = (name for name, seeds in files_in(folder).items() if seed in seeds)
+    return folder / next(holders, name_of(seed))
 
 
-def _label(recipe: Recipe, seed: int) -> str:
-    return f"{recipe.key} {seed:019d}"
+def lacking(
+    folder: Path, seeds: Iterable[int], trusted_until: float = 0
+) -> tuple[set[int], list[Path]]:
+    """The seeds that no intact file holds, and the damaged files that were met.
+
+    Files last changed before `trusted_until` are not read.
+    """
+    wanted, damaged = frozenset(seeds), []
+    absent = set(wanted)
+    for name, held in files_in(folder).items():
+        if held and wanted.isdisjoint(held):
+            continue
+        try:
+            if (
+                trusted_until < math.inf
+                and (path := folder / name).stat().st_ctime >= trusted_until
+            ):
+                cachefiles.verified(path)
+        except DamagedRunError:
+            damaged.append(path)
+        except FileNotFoundError:
+            pass
+        else:
+            absent.difference_update(held)
+    return absent, damaged
+
+
+def runs_of(
+    recipe: Recipe, seeds: Iterable[int], layout: Layout | None = None
+) -> Iterator[tuple[int, Result]]:
+    """Each seed with its cached run, in any order. Every file is read once at most."""
+    folder, left = folder_of(recipe, layout), set(seeds)
+    damage = None
+    for _ in range(_LISTINGS):
+        for name, held in files_in(folder).items():
+            if left.isdisjoint(held):
+                continue
+            try:
+                runs = cachefiles.read(folder / name)[1]
+            except DamagedRunError as error:
+                damage = error
+            except FileNotFoundError:
+                pass
+            else:
+                yield from ((seed, runs[seed]) for seed in sorted(left.intersection(runs)))
+                left.difference_update(runs)
+        if not left:
+            return
+    raise damage or FileNotFoundError(
+        f"{folder} lacks the run of seed {min(left)}; run again to compute it"
+    )
+
+
+def load(recipe: Recipe, seed: int, layout: Layout | None = None) -> Result:
+    ((_, result),) = runs_of(recipe, [seed], layout)
+    return result | {"run": _origin(recipe) | {"seed": seed}}
+
+
+def verified(recipe: Recipe, seed: int, layout: Layout | None = None) -> bytes:
+    """A cached run as the bytes of a file of its own, if it is exactly what was written."""
+    if (path := path_of(recipe, seed, layout)).name == name_of(seed):
+        return cachefiles.verified(path)
+    return encode(recipe, seed, load(recipe, seed, layout))
+
+
+def _origin(recipe: Recipe) -> Result:
+    return {"engine": recipe.engine, **recipe.arguments}
+
+
+def encode_all(recipe: Recipe, runs: Mapping[int, Result]) -> Encoded:
+    return cachefiles.encode(recipe.key, _origin(recipe), runs)
+
+
+def put_all(
+    recipe: Recipe, seeds: Iterable[int], file: Encoded, layout: Layout | None = None
+) -> None:
+    """Cache the file of some runs. Only then are their checkpoints no longer needed."""
+    files.write(folder_of(recipe, layout) / file.name, file.data)
+    folder = (layout or DEFAULT).checkpoints
+    for seed in checkpoint.begun(folder).get(recipe.key, set()).intersection(seeds):
+        with suppress(FileNotFoundError):
+            checkpoint.path_of(folder, recipe, seed).unlink()
 
 
 def encode(recipe: Recipe, seed: int, result: Result) -> bytes:
-    """The content of a run's file. It also holds the engine's arguments, for a human reader."""
-    run = {"engine": recipe.engine, "seed": seed, **recipe.arguments}
-    return archive.pack(_label(recipe, seed), result | {"run": run})
+    """The content of a file for this run alone."""
+    return encode_all(recipe, {seed: result}).data
 
 
 def put(recipe: Recipe, seed: int, data: bytes, layout: Layout | None = None) -> None:
-    """Cache an encoded run. Only then is its checkpoint no longer needed."""
-    files.write(path_of(recipe, seed, layout), data)
-    checkpoint.path_of((layout or DEFAULT).checkpoints, recipe, seed).unlink(missing_ok=True)
+    put_all(recipe, [seed], Encoded(name_of(seed), data), layout)
 
 
 def save(recipe: Recipe, seed: int, result: Result, layout: Layout | None = None) -> None:
     put(recipe, seed, encode(recipe, seed, result), layout)
 
 
-def verified(recipe: Recipe, seed: int, layout: Layout | None = None) -> bytes:
-    """The bytes of a cached run, if they are exactly what was written for it."""
-    path = path_of(recipe, seed, layout)
-    data = path.read_bytes()
-    archive.refuse_newer(path, data)
-    if not archive.is_intact(_label(recipe, seed), data):
-        raise DamagedRunError(f"{path} is truncated or corrupt; run again to recompute it")
-    return data
-
-
-def load(recipe: Recipe, seed: int, layout: Layout | None = None) -> Result:
-    return archive.unpack(verified(recipe, seed, layout))
+def discard(damaged: Iterable[Path]) -> None:
+    """Their runs will get other files, so these would be found damaged again and again."""
+    for path in damaged:
+        with suppress(FileNotFoundError):
+            try:
+                cachefiles.verified(path)  # a single run may have been written anew
+            except DamagedRunError:
+                path.unlink()
 
 
 __getattr__ = lazy.attributes(__name__)  # for the names that have moved

@@ -22,13 +22,14 @@ from ..config.studies import CHECKPOINT_SECONDS
 from ..errors import DealerModelError
 from . import worker
 from .batches import Batch, bundles, cost_of, count_runs
+from .computing import Outcome
 from .execute import Collector, log
 from .layout import DEFAULT, Layout
 
 CONNECT_SECONDS = 15
 POLL_SECONDS = 1.0
 #: Cheap runs travel in bundles of about this cost, since each task costs Dask some milliseconds.
-BUNDLE_SECONDS = 0.25
+BUNDLE_SECONDS = 1.0
 #: Runs kept waiting at the scheduler, so that an adaptive cluster has a reason to grow
 DEFAULT_BACKLOG = 1000
 #: Results that are fetched at the same time
@@ -88,21 +89,19 @@ class Cluster:
         collector.close()
 
     def _submit(self, bundle: list[Batch], settings: tuple[Any, ...]) -> "Future[Any]":
-        function = Task(None, pkgutil.resolve_name, f"{worker.__name__}:compute")
+        function = Task(None, pkgutil.resolve_name, f"{worker.__name__}:compute_files")
         runs = [(asdict(batch.recipe), batch.seeds) for batch in bundle]
         return self.client.submit(operator.call, function, runs, *settings, pure=False)
 
     def _collect(
         self, future: "Future[Any]", bundle: list[Batch], answers: Any, collector: Collector
     ) -> None:
-        runs = [(batch, seed) for batch in bundle for seed in batch.seeds]
         if isinstance(answers, BaseException):
-            answers = [(self._explained(future, answers), 0.0)] * len(runs)
-        for (batch, seed), (answer, seconds) in zip(runs, answers, strict=True):
-            if isinstance(answer, BaseException):
-                collector.failed(batch, seed, answer)
-            else:
-                collector.finished(batch, seed, answer, seconds)
+            error = self._explained(future, answers)
+            answers = [[Outcome(batch.seeds, error)] for batch in bundle]
+        for batch, outcomes in zip(bundle, answers, strict=True):
+            for outcome in outcomes:
+                collector.take(batch, outcome)
 
     def _explained(self, future: "Future[Any]", error: BaseException) -> BaseException:
         """The error of a whole task. Raises if the other tasks would meet it too."""
@@ -120,6 +119,8 @@ class Cluster:
                 raise DealerModelError(
                     f"the worker at {address} cannot import dealermodel ({build}). {_INSTALL}"
                 )
+            if build != worker.BUILD and "compute_files" in str(error):
+                raise DealerModelError(f"the worker at {address} has an older release. {_INSTALL}")
         return error
 
     def _builds(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
-"""Compute batches on this machine with Dask, and cache each run as it finishes."""
+"""Compute batches on this machine with Dask, and cache the runs as they finish."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterable, Sequence
@@ -10,9 +11,10 @@ from functools import partial
 from ..config.studies import CHECKPOINT_SECONDS
 from ..errors import DealerModelError
 from ..runs import Result
-from ..runs.checkpoint import Saver, StoppedError
 from . import cache
-from .batches import Batch, count_runs
+from .batches import Batch, cost_of, count_runs
+from .cachefiles import Encoded
+from .computing import PACK_SECONDS, Outcome, outcomes
 from .layout import DEFAULT, Layout
 from .schedulers import call_each
 from .signals import saving_first
@@ -32,16 +34,24 @@ class Collector:
         self._lock = threading.Lock()
         self._last_shown = time.monotonic()
 
-    def finished(self, batch: Batch, seed: int, result: Result | bytes, cpu_seconds: float) -> None:
-        """A Dask worker sends its `result` already encoded."""
-        data = result if isinstance(result, bytes) else cache.encode(batch.recipe, seed, result)
-        cache.put(batch.recipe, seed, data, self.layout)
-        log.debug("%s, seed %d: %.3f s in the engine", batch.point.label, seed, cpu_seconds)
+    def take(self, batch: Batch, outcome: Outcome) -> None:
+        seeds, result, cpu_seconds = outcome
+        if isinstance(result, BaseException):
+            for seed in seeds:
+                self.failed(batch, seed, result)
+            return
+        cache.put_all(batch.recipe, seeds, result, self.layout)
+        log.debug("%s, %s: %.3f s in the engine", batch.point.label, result.name, cpu_seconds)
         with self._lock:
-            self.done += 1
+            self.done += len(seeds)
             if time.monotonic() - self._last_shown > PROGRESS_SECONDS:
                 self._last_shown = time.monotonic()
                 log.info("  %d of this job's %d runs are done", self.done, self.total)
+
+    def finished(self, batch: Batch, seed: int, result: Result | bytes, cpu_seconds: float) -> None:
+        """`take` one run, which may be encoded already."""
+        data = result if isinstance(result, bytes) else cache.encode(batch.recipe, seed, result)
+        self.take(batch, Outcome((seed,), Encoded(cache.name_of(seed), data), cpu_seconds))
 
     def failed(self, batch: Batch, seed: int, error: BaseException) -> None:
         run = f"{batch.point.full_label}, seed {seed}"
@@ -71,22 +81,14 @@ def run_in_threads(
 
     collector, stopping = Collector(batches, layout), threading.Event()
 
-    def run(batch: Batch, seed: int) -> None:
-        began = time.thread_time()
-        checkpoint = Saver(
-            layout.checkpoints, batch.recipe, seed, checkpoint_seconds, stopping.is_set
-        )
-        try:
-            result = batch.recipe.compute(seed, checkpoint)
-        except (OSError, StoppedError):
-            raise  # neither is this run's fault, so the next would end likewise
-        except Exception as error:
-            collector.failed(batch, seed, error)
-        else:
-            collector.finished(batch, seed, result, time.thread_time() - began)
+    def run(piece: Batch) -> None:
+        saving = layout.checkpoints, checkpoint_seconds, stopping.is_set
+        for outcome in outcomes(piece.recipe, piece.seeds, *saving):
+            collector.take(piece, outcome)
 
+    seconds = min(PACK_SECONDS, cost_of(batches) / (4 * threads) if threads > 1 else math.inf)
     longest_first = sorted(batches, key=lambda batch: -batch.seconds_each)
-    runs = [partial(run, batch, seed) for batch in longest_first for seed in batch.seeds]
+    runs = [partial(run, piece) for batch in longest_first for piece in batch.pieces(seconds)]
     with saving_first(), ThreadPoolExecutor(threads) as pool:
         try:
             call_each(runs, partial(dask.threaded.get, pool=pool))

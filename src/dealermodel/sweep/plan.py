@@ -10,6 +10,7 @@ from pathlib import Path
 
 from .. import engine, lazy
 from ..config import Config, Study
+from ..engine.releases import Correction
 from ..errors import ConfigError
 from ..models import Dealer
 from ..models.cautions import cautions
@@ -140,7 +141,7 @@ class Plan:
     def warnings(self) -> Iterator[str]:
         """What the workflow prints under its table, and `run_study` gives as Python warnings."""
         for path in sorted(self.damaged):
-            yield f"{path} is truncated or corrupt, and will be recomputed."
+            yield f"{path} is truncated or corrupt; the runs that only it held will be recomputed."
         for path in self._damaged_checkpoints():
             yield f"{path} is damaged or from another version of the engine, and will be dropped."
         wanted = (batch for each in self.surveys.values() for batch in each.wanted)
@@ -152,10 +153,9 @@ class Plan:
                 yield f"{name}: {text}"
 
     def _damaged_checkpoints(self) -> Iterator[Path]:
-        if not any(self.layout.checkpoints.glob("*")):
-            return
-        for batch in self.to_compute:
-            for seed in batch.seeds:
+        begun = checkpoint.begun(self.layout.checkpoints)
+        for batch in self.to_compute if begun else ():
+            for seed in sorted(begun.get(batch.recipe.key, set()).intersection(batch.seeds)):
                 path = checkpoint.path_of(self.layout.checkpoints, batch.recipe, seed)
                 with suppress(FileNotFoundError):
                     if not archive.is_intact(
@@ -164,13 +164,12 @@ class Plan:
                         yield path
 
     def _retirements(self, missing: list[Batch]) -> Iterator[str]:
-        retired = Counter(
-            (recipe.engine, correction)
-            for batch in missing
-            for recipe, correction in batch.recipe.retired()
-            for seed in batch.seeds
-            if cache.path_of(recipe, seed, self.layout).exists()
-        )
+        retired: Counter[tuple[str, Correction]] = Counter()
+        for batch in missing:
+            for recipe, correction in batch.recipe.retired():
+                folder = cache.folder_of(recipe, self.layout)
+                if count := len(batch.seeds) - len(cache.lacking(folder, batch.seeds, math.inf)[0]):
+                    retired[recipe.engine, correction] += count
         for (name, correction), count in retired.items():
             yield (
                 f"release {correction.release} retires {count} cached runs of the {name} engine, "

@@ -103,13 +103,17 @@ class Climb:
 
     def _judge(self, batch: Batch, runs: list[dict[str, Any]]) -> dict[str, float]:
         """The relative errors of a batch. `runs` holds its first seeds, and gains the others."""
-        cache.path_of(batch.recipe, batch.seeds[-1], self.layout).stat()  # before a slow import
+        new, folder = batch.seeds[len(runs) :], cache.folder_of(batch.recipe, self.layout)
+        if cache.lacking(folder, new, math.inf)[0]:  # before a slow import
+            raise FileNotFoundError
         from ..analysis.estimates import relative_errors
         from ..runs.datasets import observables, seeds_dataset
 
-        for seed in batch.seeds[len(runs) :]:
-            run = observables(batch.point, cache.load(batch.recipe, seed, self.layout))
-            runs.append({name: x for name, x in run.items() if not name.startswith("trade_")})
+        found = {}
+        for seed, result in cache.runs_of(batch.recipe, new, self.layout):
+            run = observables(batch.point, result).items()  # copied, so that its pack is freed
+            found[seed] = {name: x.copy() for name, x in run if not name.startswith("trade_")}
+        runs += [found[seed] for seed in new]
         return relative_errors(seeds_dataset(batch.point, runs))
 
 

@@ -13,7 +13,7 @@ from typing import Any
 #: A Dask scheduler's `get`: it takes a graph and some of its keys, and returns their values.
 Scheduler = Callable[..., Any]
 #: Processes take a second to start, and repay that once there are this many runs to handle.
-RUNS_WORTH_PROCESSES = 3000
+RUNS_WORTH_PROCESSES = 20_000
 
 
 def available_cores() -> int:

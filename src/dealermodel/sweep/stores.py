@@ -237,13 +237,14 @@ def _write_region(
     }
     computed_with, most_trades = set(), 0
     for cell, (point, seeds) in zip(np.ndindex(shape[:-1]), runs, strict=True):
-        recipe = Recipe.of(point)
-        for row, seed in enumerate(seeds):
-            result = cache.load(recipe, seed, layout)
+        rows = {seed: row for row, seed in enumerate(seeds)}
+        own = {name: blocks[name][cell] for name in point.variables}
+        for name, block in own.items():
+            if not math.isnan(padding := variables[name].padding):
+                block[: len(seeds)] = padding
+        for seed, result in cache.runs_of(Recipe.of(point), seeds, layout):
             for name, value in observables(point, result).items():
-                if not math.isnan(padding := variables[name].padding):
-                    blocks[name][*cell, row] = padding
-                blocks[name][*cell, row, *map(slice, value.shape)] = value
+                own[name][rows[seed], *map(slice, value.shape)] = value
             computed_with |= result["versions"].items()
             most_trades = max(most_trades, len(result.get("trade_time", ())))
     for name, array in arrays.items():

@@ -16,7 +16,7 @@ from ..config.grids import read_study
 from ..config.studies import CHECKPOINT_SECONDS, WORKER_TIMEOUT, read_checkpoint_seconds
 from ..engine.loading import require_unedited
 from ..errors import DealerModelError, DealerModelWarning
-from . import precision, usage
+from . import cache, precision, usage
 from .batches import SECONDS_PER_RUN, Batch, bundles, count_runs, merged
 from .contents import Contents
 from .display import View, new_console, showing
@@ -54,7 +54,7 @@ def run_study(
 ) -> xr.Dataset:
     """Run a study, and return the Dataset that the workflow would store for it.
 
-    Only the runs that the cache lacks are computed, and each is cached as it finishes. So after an
+    Only the runs that the cache lacks are computed, and they are cached as they finish. So after an
     interruption, the same call goes on where it stopped.
 
     Args:
@@ -80,6 +80,7 @@ def run_study(
     plan = Plan(Config({study.name: study}, None, WORKER_TIMEOUT, {}), layout)
     for text in plan.warnings():
         warnings.warn(text.removeprefix(f"{study.name}: "), DealerModelWarning, stacklevel=2)
+    cache.discard(plan.damaged)
     found, console = plan.surveys[study.name], new_console()
 
     with ExitStack() as stack:

@@ -5,7 +5,6 @@ the scheduler needs no copy of this package.
 """
 
 import sys
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,8 @@ from distributed import Reschedule, get_worker
 from .. import engine, sources
 from ..errors import DealerModelError
 from ..runs import Recipe
-from ..runs.checkpoint import Saver, StoppedError
-from . import cache
+from ..runs.checkpoint import StoppedError
+from .computing import Outcome, outcomes
 
 #: Tasks that travel as pickled code, as the reductions do, need this to be the same everywhere.
 BUILD = f"Python {sys.version_info[:2]}, dealermodel {sources.running_digest(sources.ALL)}"
@@ -26,19 +25,18 @@ class UnfitWorkerError(DealerModelError):
     """A worker would not compute what was asked for."""
 
 
-def compute(
+def compute_files(
     bundle: Sequence[tuple[dict[str, Any], Sequence[int]]],
     checkpoints: str,
     proof_of_sharing: str,
     checkpoint_seconds: float,
-) -> list[tuple[bytes | Exception, float]]:
-    """For each seed of each recipe, its encoded run or its error, and its CPU time.
+) -> list[list[Outcome]]:
+    """For each recipe, what has come of its seeds.
 
     Checkpoints are kept only if this worker can see the file `proof_of_sharing`.
     """
     folder = Path(checkpoints) if Path(proof_of_sharing).exists() else None
-    is_cancelled = _cancellation()
-    answers: list[tuple[bytes | Exception, float]] = []
+    is_cancelled, answers = _cancellation(), []
     for fields, seeds in bundle:
         recipe = Recipe(**fields)
         if (own := engine.fingerprint(recipe.engine, recipe.arguments)) != recipe.fingerprint:
@@ -46,19 +44,23 @@ def compute(
                 f"the worker at {get_worker().address} has a different engine "
                 f"({own}, not {recipe.fingerprint})"
             )
-        for seed in seeds:
-            began = time.thread_time()
-            checkpoint = Saver(folder, recipe, seed, checkpoint_seconds, is_cancelled)
-            try:
-                result = recipe.compute(seed, checkpoint)
-            except StoppedError:
-                raise Reschedule from None  # for another worker, if anybody still wants it
-            except Exception as error:
-                answers.append((error, 0.0))
-            else:
-                seconds = time.thread_time() - began
-                answers.append((cache.encode(recipe, seed, result), seconds))
+        try:
+            answers.append(list(outcomes(recipe, seeds, folder, checkpoint_seconds, is_cancelled)))
+        except StoppedError:
+            raise Reschedule from None  # for another worker, if anybody still wants it
     return answers
+
+
+def compute(
+    bundle: Sequence[tuple[dict[str, Any], Sequence[int]]],
+    checkpoints: str,
+    proof_of_sharing: str,
+    checkpoint_seconds: float,
+) -> list[tuple[bytes | BaseException, float]]:
+    """For clients of format 1: each run's own file or its error, and its CPU time."""
+    singly = [(fields, [seed]) for fields, seeds in bundle for seed in seeds]
+    answers = compute_files(singly, checkpoints, proof_of_sharing, checkpoint_seconds)
+    return [(x if isinstance(x, BaseException) else x.data, time) for ((_, x, time),) in answers]
 
 
 def _cancellation() -> Callable[[], bool]:

@@ -14,7 +14,7 @@ from typing import Any
 from ..config import Config, load_config, parse_config
 from ..config.studies import STUDY_READERS, overridden
 from ..errors import ConfigError
-from ..sweep import usage
+from ..sweep import cache, usage
 from ..sweep.batches import count_runs
 from ..sweep.layout import Layout
 from ..sweep.lock import lock_results
@@ -99,6 +99,7 @@ class Invocation:
         Ending(stack.close)
         stack.enter_context(lock_results(self.layout))
         tickets.forget_old()
+        cache.discard(self.plan.damaged)
         usage.note_invocation(self._files, host.overrides, self.layout)
         self.ledger.redate_future_files()
         patches.stop_our_jobs_when_told(stack, host.on_sigint)

@@ -1,0 +1,109 @@
+"""One file of the cache: a single run, or a pack of several runs of one point.
+
+`seed-7.npz` holds one run, and `seeds-0..499-500-<random>.npz` is a pack: its first and last seed,
+and how many it has. No pack is ever changed, and no two get the same name. So writers need no
+lock, and whoever has copied a pack's runs, or found it damaged, may delete it.
+"""
+
+import re
+import secrets
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import DealerModelError
+from ..runs import Result, archive, stacking
+
+#: A pack holds about this many bytes at most before it is compressed, since it is read whole.
+PACK_BYTES = 8_000_000
+_NAME = re.compile(r"seed-(\d+)\.npz|seeds-(\d+)\.\.(\d+)-(\d+)-[\da-f]+\.npz")
+
+
+class DamagedRunError(DealerModelError):
+    """A cache file is not what was written."""
+
+
+class Encoded(NamedTuple):
+    """A file that is yet to be written, in the folder of its point."""
+
+    name: str
+    data: bytes
+
+
+def name_of(seed: int) -> str:
+    return f"seed-{seed}.npz"
+
+
+def is_ours(name: str) -> bool:
+    return bool(_NAME.fullmatch(name))
+
+
+def _seal_of(key: str, name: str) -> tuple[str, int]:
+    """The label and the format that a file must end with."""
+    if name.startswith("seeds-"):
+        return f"{key} {name}", 2
+    return f"{key} {int(name[5:-4]):019d}", 1
+
+
+def encode(key: str, origin: Result, runs: Mapping[int, Result]) -> Encoded:
+    """`origin` has the engine and its arguments, for a human reader."""
+    seeds = sorted(runs)
+    if len(seeds) == 1:
+        name, content = name_of(seeds[0]), runs[seeds[0]] | {"run": origin | {"seed": seeds[0]}}
+    else:
+        name = f"seeds-{seeds[0]}..{seeds[-1]}-{len(seeds)}-{secrets.token_hex(8)}.npz"
+        content = stacking.stacked([runs[x] for x in seeds]) | {"run": origin, "seeds": seeds}
+    label, version = _seal_of(key, name)
+    return Encoded(name, archive.pack(label, content, version))
+
+
+def in_packs(runs: Iterable[tuple[int, Result]]) -> Iterator[dict[int, Result]]:
+    """The runs by their seeds, in groups that fit one file."""
+    group: dict[int, Result] = {}
+    size, kind = 0, None
+    for seed, result in runs:
+        if kind != (kind := stacking.kind_of(result)) or size >= PACK_BYTES:
+            if group:
+                yield group
+            group, size = {}, 0
+        group[seed] = result
+        size += stacking.size_of(result)
+    if group:
+        yield group
+
+
+def verified(path: Path) -> bytes:
+    """A file's bytes, if they are exactly what was written for its point and its name."""
+    data, (label, version) = path.read_bytes(), _seal_of(path.parent.name, path.name)
+    archive.refuse_newer(path, data)
+    if not archive.is_intact(label, data, version):
+        raise DamagedRunError(f"{path} is truncated or corrupt; run again to recompute it")
+    return data
+
+
+def read(path: Path) -> tuple[Result, dict[int, Result]]:
+    """What `encode` was given: the origin, and the runs by their seeds."""
+    content = archive.unpack(verified(path))
+    origin = content.pop("run")
+    if "seed" in origin:
+        return origin, {origin.pop("seed"): content}
+    return origin, dict(zip(content["seeds"], stacking.unstacked(content), strict=True))
+
+
+def seeds_in(folder: Path, name: str) -> Sequence[int]:
+    """A name tells them, unless they have gaps. Such a pack has none if it is damaged."""
+    if not (match := _NAME.fullmatch(name)):
+        return ()
+    first, last, count = map(int, (match[1], match[1], 1) if match[1] else match.groups()[1:])
+    if last - first + 1 != count:
+        try:
+            return _listed_seeds(folder / name)
+        except (DamagedRunError, FileNotFoundError):
+            return ()
+    return range(first, last + 1)
+
+
+@lru_cache(10_000)
+def _listed_seeds(path: Path) -> tuple[int, ...]:
+    return tuple(archive.unpack(verified(path))["seeds"])
