@@ -1,4 +1,5 @@
 # The full reproduction. Every key is described in config/README.md.
+# Several studies could draw the same kind of figure, so each names those that it shows best.
 
 # The paper's scheme and parameter table
 defaults:
@@ -12,7 +13,8 @@ defaults:
 
 studies:
   deep:
-    note: The paper's main figure, with the tails sampled by splitting.
+    note: The paper's runs, followed further into the tail by splitting.
+    figures: none
     model: far_tail
     N: [2..10, 12, 15, 20, 30]
     depth: 0.8
@@ -20,17 +22,20 @@ studies:
     seeds: 8
   harmonic:
     note: Two traders in the paper's harmonic potential.
+    figures: {only: [potential, intervals]}
     N: 2
     u: [0, 0.5, 1, 1.5]
     t_end: 1e5
     precision: {mean_square: 0.0005}
   convergence:
     note: The paper's own runs, from two traders to a hundred.
+    figures: {only: [profiles, large_N, intervals, market, prices]}
     N: [2..10, 12, 15, 20, 30, 50, 100]
     seeds: 12
     precision: {mean_interval: 0.0007}
   tail:
     note: The far tail around the turnover, without the bias of a time step.
+    figures: {only: turnover}
     model: far_tail
     scheme: continuous
     N: 3..12
@@ -40,12 +45,14 @@ studies:
 
   continuous:
     note: The limit of no time step, which the exact results describe.
+    figures: {only: [price_law, counts]}
     scheme: continuous
     N: [2..8, 12]
     t_end: 3e4
     record: [counts]
   steps:
     note: The bias of the paper's scheme, and its extrapolation to no time step.
+    figures: {only: time_step}
     N: [2, 7]
     dt: [5e-4, 2e-3, 5e-3, 1e-2]
   quartic:
@@ -63,6 +70,7 @@ studies:
     t_end: 3e4
   wells:
     note: A double well, against the general solution.
+    figures: {only: potential}
     scheme: continuous
     potential: a*(r^2 - b^2)^2
     constants: {a: 2, b: [0.6, 0.75]}
@@ -77,10 +85,12 @@ studies:
     seeds: 24
   lattice:
     note: The lattice model, from which the paper derives its equation.
+    figures: {only: lattice}
     model: lattice
     n_b: [2, 4, 8, 16, 32]
     seeds: 32
   coloured:
     note: Coloured noise, from which the paper derives it again.
+    figures: {only: coloured_noise}
     model: coloured
     epsilon: [0.003, 0.03, 0.1]

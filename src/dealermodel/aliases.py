@@ -29,6 +29,8 @@ _NAMES: dict[str, dict[str, str]] = {
     "analysis.tails": {"PAPER_N_STAR": "paper"},
     "claims.many_traders": {"OUR_N_STAR": "released.names"},
     "figures.profiles": {"against_u": "figures.potentials", "NOISIEST": "figures.style"},
+    "figures.style": dict.fromkeys(("save", "save_as", "warm_up"), "figures.saving")
+    | {"FINE_BINS": "figures.headings"},
     "models.stepped": {
         "Market": "models.white_noise:WhiteNoise",
         "WhiteNoise": "models.white_noise",

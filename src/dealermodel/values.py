@@ -215,6 +215,39 @@ def span(numbers: Sequence[float]) -> str:
     return f"{numbers[0]:.3g} to {numbers[-1]:.3g}" if len(numbers) > 1 else f"{numbers[0]:.3g}"
 
 
+def some_N(low: float, high: float) -> str:
+    """A range of whole numbers, for a sentence."""
+    if high - low > 1:
+        return f"between {low:.0f} and {high:.0f}"
+    return f"{low:.0f} or {high:.0f}" if high > low else f"{low:.0f}"
+
+
+def listed(items: Sequence[Any]) -> str:
+    """The values of an axis, for a sentence.
+
+    >>> listed([2, 3, 4, 5, 10, 20]), listed([k / 20 for k in range(21)])
+    ('2 to 5, 10, 20', '21 values from 0 to 1')
+    """
+    runs: list[list[Any]] = []
+    for x in items:
+        if isinstance(x, int) and runs and runs[-1][-1] == x - 1:
+            runs[-1].append(x)
+        else:
+            runs.append([x])
+    words = [
+        f"{run[0]} to {run[-1]}"
+        if len(run) > 3
+        else f"{x:.12g}"
+        if isinstance(x, float)
+        else str(x)
+        for run in runs
+        for x in (run[:1] if len(run) > 3 else run)
+    ]
+    if len(words) > 12 and not isinstance(items[0], str):
+        return f"{len(items)} values from {items[0]:.12g} to {items[-1]:.12g}"
+    return ", ".join(words)
+
+
 def refuse_unknown(given: Mapping[str, Any], known: Iterable[str], prefix: str = "") -> None:
     names = {name.lower(): name for name in known}
     for key in given:

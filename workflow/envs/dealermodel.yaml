@@ -16,6 +16,7 @@ dependencies:
       - "numcodecs>=0.15"
       - "numpy>=2.4.5"
       - "pandas>=2.3.3"
+      - "pillow>=10"
       - "platformdirs>=4"
       - "psutil>=6"
       - "pydantic>=2.11"

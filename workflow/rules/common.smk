@@ -2,7 +2,7 @@
 
 import re
 
-from dealermodel.report.captions import CAPTIONS
+from dealermodel.report.captions import Caption
 from dealermodel.workflow.invocation import JOB_COMMAND, Invocation
 from dealermodel.workflow.ledger import FIGURE_NAME
 from dealermodel.workflow.sizing import megabytes, minutes

@@ -111,6 +111,7 @@ rule figures:
             category="{study}",
         ),
         "results/{study}/figures/{figure}.pdf",
+        "results/{study}/figures/{figure}.csv",
     log:
         "results/logs/figures/{study}/{figure}.log",
     wildcard_constraints:
@@ -121,7 +122,7 @@ rule figures:
     conda:
         ENVIRONMENT
     params:
-        caption=lambda wildcards: CAPTIONS[wildcards.figure.split("-")[0]],
+        caption=lambda wildcards, output: Caption(output[0]),
     message:
         "Drawing {wildcards.study}/{wildcards.figure}"
     shell:

@@ -17,6 +17,24 @@ rule claims:
         DERIVE
 
 
+rule methods:
+    input:
+        ticket("methods"),
+        inputs_of("methods", "store", "summary"),
+    output:
+        "results/methods.md",
+    log:
+        "results/logs/methods.log",
+    retries: 0
+    localrule: True
+    conda:
+        ENVIRONMENT
+    message:
+        "Writing the methods"
+    shell:
+        DERIVE
+
+
 rule page:
     input:
         ticket("page"),
@@ -28,6 +46,7 @@ rule page:
             "extrapolation",
             "figures",
             "claims",
+            "methods",
         ),
     output:
         "results/report.html",

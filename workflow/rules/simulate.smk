@@ -1,4 +1,4 @@
-# The runs go to results/cache one by one. They are not declared as outputs, because Snakemake
+# The runs go to results/cache as they finish. They are not declared as outputs, because Snakemake
 # deletes the outputs of a job that fails. A job's output is only a marker that it has finished.
 
 

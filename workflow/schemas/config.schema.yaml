@@ -54,6 +54,19 @@ $defs:
         additionalProperties:
           type: [number, string]
       note: {description: Text for the report.}
+      figures:
+        description: 'Figures besides the usual ones: all, none, names, or {only:
+          names}.'
+        anyOf:
+        - type: [string, array, 'null']
+          items: {type: string}
+        - type: object
+          additionalProperties: false
+          properties:
+            only:
+              type: [string, array, 'null']
+              items: {type: string}
+          required: [only]
       N:
         description: 'The number of traders. For the models: dealer, far_tail.'
         anyOf:

@@ -10,7 +10,7 @@ from .. import values
 from ..errors import ConfigError
 from ..models import KEYS, MODELS, Parameters, formula_keys
 from ..models.keys import read_seed
-from .readers import MOST_POINTS, MOST_RUNS, OWN_READERS, STUDY_READERS, Axis, read_keys
+from .readers import MOST_POINTS, MOST_RUNS, OWN_READERS, STUDY_READERS, Axis, Figures, read_keys
 
 __all__ = [
     "DEFAULT_MAX_SEEDS",
@@ -47,6 +47,7 @@ class Study:
     points: tuple[Parameters, ...]  # the grid, with its last axis varying fastest
     precision: dict[str, float] = field(default_factory=dict)
     max_seeds: int = DEFAULT_MAX_SEEDS
+    figures: Figures = field(default_factory=Figures)
 
     @property
     def model(self) -> str:
@@ -70,7 +71,14 @@ class Study:
     def keys(self) -> dict[str, Any]:
         """Plain data that `read_study` turns back into this study."""
         axes = {key: ticks for key, ticks in self.grid.items() if key in KEYS}
-        return {"model": self.model, "note": self.note} | self.settings | axes | self.sampling
+        figures = {"figures": self.figures.as_typed()} if any(self.figures) else {}
+        return (
+            {"model": self.model, "note": self.note}
+            | figures
+            | self.settings
+            | axes
+            | self.sampling
+        )
 
     def first_seeds(self, count: int) -> tuple[int, ...]:
         """The seeds of the config, continued from the largest if more are needed."""
@@ -143,7 +151,8 @@ def read_study(
         raise ConfigError(
             f"{prefix}bins = {bins}: runs × bins must be at most {MOST_CELLS}; use fewer"
         )
-    return Study(name, keys.get("note", ""), grid, seeds, points, precision, most)
+    figures = keys.get("figures", Figures())
+    return Study(name, keys.get("note", ""), grid, seeds, points, precision, most, figures)
 
 
 def _formulas(keys: Mapping[str, Any]) -> list[str]:

@@ -1,7 +1,7 @@
 """The keys of a study, each read on its own."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import values
 from ..models import KEYS, MODELS, formula_keys
@@ -25,6 +25,27 @@ def _read_note(value: Any) -> str:
     if isinstance(value, list | Mapping):
         raise ValueError("must be text; put it in quotes")
     return str(value)
+
+
+class Figures(NamedTuple):
+    """The value of the key `figures`."""
+
+    names: tuple[str, ...] = ()
+    only: bool = False  # or else, besides the usual ones
+
+    def as_typed(self) -> Any:
+        return {"only": list(self.names)} if self.only else list(self.names)
+
+
+def _read_figures(value: Any) -> Figures:
+    if only := isinstance(value, Mapping) and set(value) == {"only"}:
+        value = value["only"]
+    if value == "none":
+        return Figures((), True)
+    names = [] if value is None else [value] if isinstance(value, str) else value
+    if not (isinstance(names, list | tuple) and all(isinstance(x, str) for x in names)):
+        raise ValueError("must be all, none, a list of names to add, or {only: [names]}")
+    return Figures(tuple(names), only)
 
 
 def _read_precision(value: Any) -> dict[str, float]:
@@ -56,6 +77,7 @@ OWN_READERS: dict[str, values.Reader] = {
     "max_seeds": values.whole(1, MOST_RUNS),
     "precision": _read_precision,
     "note": _read_note,
+    "figures": _read_figures,
 }
 STUDY_READERS = OWN_READERS | {
     name: _one_or_several(key) if key.sweeps else key.read for name, key in KEYS.items()

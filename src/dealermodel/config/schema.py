@@ -14,6 +14,8 @@ from .grids import DEFAULT_MAX_SEEDS, DEFAULT_SEEDS, STUDY_READERS
 from .studies import CHECKPOINT_SECONDS, WORKER_TIMEOUT
 
 _NUMBER = {"type": ["number", "string"]}
+_NAMES = {"type": ["string", "array", "null"], "items": {"type": "string"}}
+_CLOSED = {"type": "object", "additionalProperties": False}
 _RANGE = {"$ref": "#/$defs/range"}
 
 
@@ -45,6 +47,10 @@ def _study() -> dict[str, Any]:
         | {"default": DEFAULT_MAX_SEEDS}
         | _NUMBER,
         "note": {"description": "Text for the report."},
+        "figures": {
+            "description": "Figures besides the usual ones: all, none, names, or {only: names}.",
+            "anyOf": [_NAMES, _CLOSED | {"properties": {"only": _NAMES}, "required": ["only"]}],
+        },
     }
     keys = {name: _model_key(name) if name in KEYS else own[name] for name in STUDY_READERS}
     return {"type": ["object", "null"], "properties": keys, "additionalProperties": False}
@@ -66,15 +72,14 @@ def schema() -> dict[str, Any]:
         "user": {"description": "Anything, for your own rules."},
     }
     ends = dict.fromkeys(("from", "to", "count", "step"), _NUMBER)
-    closed = {"type": "object", "additionalProperties": False}
     return (
         {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "dealermodel config"}
-        | closed
+        | _CLOSED
         | {"properties": top, "required": ["studies"]}
         | {
             "$defs": {
                 "study": _study(),
-                "range": closed | {"properties": ends, "required": ["from", "to"]},
+                "range": _CLOSED | {"properties": ends, "required": ["from", "to"]},
             }
         }
     )

@@ -36,7 +36,7 @@ __all__ = [
 
 TOP_KEYS = ("defaults", "studies", "scheduler", "worker_timeout", "checkpoint_seconds", "user")
 #: Other things that live in results/.
-RESERVED = ("cache", "logs", "claims.csv", "report.html", "readme.md")
+RESERVED = ("cache", "logs", "claims.csv", "methods.md", "report.html", "readme.md")
 CHECKPOINT_SECONDS = 60.0
 WORKER_TIMEOUT = 60.0
 

@@ -6,9 +6,11 @@ from .. import lazy
 from .catalogue import MOST_VARIANTS
 
 if TYPE_CHECKING:
-    from .drawing import draw
-    from .style import save
+    from .drawing import canvas, draw
+    from .saving import save
 
-__all__ = ["MOST_VARIANTS", "draw", "save"]
+__all__ = ["MOST_VARIANTS", "canvas", "draw", "save"]
 # The workflow lists a study's figures long before it draws one, and Matplotlib is slow to import.
-__getattr__ = lazy.attributes(__name__, {"draw": ".drawing", "save": ".style"})
+__getattr__ = lazy.attributes(
+    __name__, {"canvas": ".drawing", "draw": ".drawing", "save": ".saving"}
+)

@@ -8,6 +8,7 @@ from .. import theory
 from ..analysis import points
 from ..analysis.estimates import mean_interval, mean_square
 from . import style
+from .headings import caption
 from .style import COLOURS, PHI_LABEL, R_LABEL, REFERENCE, TAU_LABEL, THEORY
 
 
@@ -40,7 +41,14 @@ def lattice(runs: xr.Dataset) -> Figure:
     limit.set(xlabel="$l^2$ [price$^2$]", ylabel=r"$\langle r^2\rangle$ [price$^2$]")
     style.legend(limit, loc="lower left")
     style.name_panels([sites, limit], "Steady state", r"The limit $l \to 0$")
-    return figure
+    drawn = (
+        "Two traders on a lattice of prices of spacing l, with walls at ±n_b sites. (a) The "
+        "occupation of the sites, and the tent of the continuous model. (b) The mean square of r, "
+        "simulated and from the lattice's master equation."
+    )
+    return caption(
+        figure, runs, drawn, "The master equation reaches the dashed continuum as l² → 0."
+    )
 
 
 def coloured(runs: xr.Dataset) -> Figure:
@@ -64,4 +72,8 @@ def coloured(runs: xr.Dataset) -> Figure:
     limit.set(xlabel=r"$\sqrt{\epsilon}$ [time$^{1/2}$]", ylabel=TAU_LABEL, xlim=(0, None))
     style.legend(limit, loc="upper left")
     style.name_panels([book, limit], "Profile", r"The limit $\epsilon \to 0$")
-    return figure
+    drawn = (
+        "Two traders driven by Ornstein–Uhlenbeck noise of correlation time ε. (a) The density of "
+        "r, and the exact one for white noise. (b) The mean time between transactions."
+    )
+    return caption(figure, runs, drawn, "Both should approach white noise as ε → 0.")

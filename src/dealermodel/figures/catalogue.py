@@ -15,6 +15,10 @@ MOST_POTENTIALS = 6
 #: Two numeric keys get a heat map if each has at least this many values.
 HEAT_MAP_VALUES = 5
 MOST_HEAT_MAPS = 3
+#: A peak in N needs a value on either side of it.
+FEWEST_FOR_A_PEAK = 3
+#: The market is shown for the most traders whose quotes can still be told apart.
+MARKET_TRADERS = 20
 
 
 class Entry(NamedTuple):
@@ -24,6 +28,10 @@ class Entry(NamedTuple):
     drawer: str  # a function in this folder, as module:name
     selection: dict[str, Any]  # for `Dataset.sel`
     arguments: tuple[str, ...] = ()
+    is_usual: bool = True  # if not, the workflow draws it only when it is asked for
+
+    def is_called(self, name: str) -> bool:
+        return name in (self.name, self.name.split("-")[0])
 
 
 def a_few(values: Any, most: int) -> list[Any]:
@@ -33,16 +41,25 @@ def a_few(values: Any, most: int) -> list[Any]:
 
 
 def entries(model: type[Parameters], grid: Grid, settings: Mapping[str, Any]) -> list[Entry]:
-    """A model's own figures show the first value of every key that is not one of its axes."""
+    """Every figure that can be drawn. The usual ones are those that tell what this grid varies.
+
+    A model's own figures show the first value of every key that is not one of its axes.
+    """
     first = {key: ticks[0] for key, ticks in grid.items() if key not in model.axes}
     own = _OWN[model.model](grid, {**settings, **first}) if model.model in _OWN else ()
-    return [*(x._replace(selection=first | x.selection) for x in own), *_along_axes(grid)]
+    along = _along_axes(grid, model.axes if model.model in _OWN else ())
+    return [*(x._replace(selection=first | x.selection) for x in own), *along]
 
 
-def _variants(grid: Grid, axis: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    for value in a_few(grid[axis], MOST_VARIANTS):
-        suffix = f"-{axis}{value}".replace(".", "p") if len(grid[axis]) > 1 else ""
-        yield suffix, {axis: value}
+def _variants(
+    grid: Grid, axis: str, kind: str, drawer: str, usual: int = 2, selection: Mapping[str, Any] = {}
+) -> Iterator[Entry]:
+    """A figure at a few values of an axis. The first is usual; with `usual` 2, the last is too."""
+    ticks = grid[axis]
+    for value in a_few(ticks, MOST_VARIANTS):
+        suffix = f"-{axis}{value}".replace(".", "p") if len(ticks) > 1 else ""
+        is_usual = value in (ticks[0], ticks[-1])[:usual]
+        yield Entry(kind + suffix, drawer, {**selection, axis: value}, (), is_usual)
 
 
 def _dealer(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
@@ -50,15 +67,13 @@ def _dealer(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
     spreads = grid.get("spreads", [settings.get("spreads", "equal")])
     trends = grid.get("trend", [settings.get("trend", 0)])
     if shapes := _shapes(grid, settings):
-        for suffix, at_N in _variants(grid, "N"):
-            yield Entry(f"potential{suffix}", "potentials:against_u", shapes | at_N)
+        yield from _variants(grid, "N", "potential", "potentials:against_u", 2, shapes)
     if spreads[0] == "equal" and not trends[0]:
         yield from _own_potential(grid, shapes) if shapes else _paper(grid)
         yield from _price_law(grid, settings)
     record = settings.get("record", ())
     if "counts" in record and len(grid["N"]) > 1:
-        for suffix, at_u in _variants(grid, "u"):
-            yield Entry(f"counts{suffix}", "counting:counts", at_u)
+        yield from _variants(grid, "u", "counts", "counting:counts")
     if spreads[-1] == "equal" and not any(trends) and "prices" in record:
         yield Entry("trend", "unequal:trend", {"u": grid["u"][0], "N": grid["N"][-1]})
     if spreads[-1] != "equal" or any(trends):
@@ -81,8 +96,15 @@ def _shapes(grid: Grid, settings: Mapping[str, Any]) -> dict[str, Any]:
 def _own_potential(grid: Grid, shapes: dict[str, Any]) -> Iterator[Entry]:
     if len(grid["N"]) > 1:
         yield from _profiles(grid)
-    yield Entry("intervals", "intervals:intervals", shapes)
-    yield Entry("market", "market:book_and_path", {"N": grid["N"][0], "u": grid["u"][-1]})
+    yield from _trading(grid, shapes, grid["u"][-1])
+
+
+def _trading(grid: Grid, selection: dict[str, Any], u: float) -> Iterator[Entry]:
+    """These say most about a study of a single point, which has no other."""
+    is_single = all(len(ticks) == 1 for ticks in grid.values())
+    N = max((N for N in grid["N"] if N <= MARKET_TRADERS), default=grid["N"][0])
+    yield Entry("intervals", "intervals:intervals", selection, is_usual=is_single)
+    yield Entry("market", "market:book_and_path", {"N": N, "u": u}, is_usual=is_single)
 
 
 def _price_law(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
@@ -95,38 +117,36 @@ def _price_law(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
 
 def _paper(grid: Grid) -> Iterator[Entry]:
     N, u = grid["N"], grid["u"]
+    has_potential = len(u) > 1 or (2 in N and u[0] > 0)
     if len(N) > 1 or len(u) == 1:
-        yield from _profiles(grid)
-    if len(u) > 1:
-        for suffix, at_N in _variants(grid, "N"):
-            yield Entry(f"potential{suffix}", "potentials:against_u", at_N)
-    elif 2 in N and u[0] > 0:
+        yield from _profiles(grid, usual=2 if len(N) > 1 or not has_potential else 0)
+    if len(u) > 1:  # with two values of u, `profiles` has shown both for the largest N
+        yield from _variants(grid, "N", "potential", "potentials:against_u", 2 if u[2:] else 1)
+    elif has_potential:
         yield Entry("potential", "potentials:against_u", {"N": 2})
     if 0 in u and N[-1] >= 100:
         yield Entry("large_N", "tails:large_N", {"u": 0})
-    yield Entry("intervals", "intervals:intervals", {})
-    yield Entry("market", "market:book_and_path", {"N": N[0], "u": u[0]})
+    yield from _trading(grid, {}, u[0])
     if len(N) > 1 or (2 in N and 0 in u):
-        yield Entry("prices", "market:prices", {})
+        yield Entry("prices", "market:prices", {}, is_usual=False)
 
 
-def _profiles(grid: Grid) -> Iterator[Entry]:
-    for suffix, at_u in _variants(grid, "u"):
-        yield Entry(f"profiles{suffix}", "profiles:against_N", at_u)
-        if len(grid["N"]) > 1:
-            yield Entry(f"turnover{suffix}", "tails:turnover", at_u)
+def _profiles(grid: Grid, usual: int = 2) -> Iterator[Entry]:
+    yield from _variants(grid, "u", "profiles", "profiles:against_N", usual)
+    if (count := len(grid["N"])) > 1:
+        yield from _variants(
+            grid, "u", "turnover", "tails:turnover", int(count >= FEWEST_FOR_A_PEAK)
+        )
 
 
 def _transient(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
-    for suffix, at_u in _variants(grid, "u"):
-        yield Entry(f"transient{suffix}", "equations:transient", at_u)
-        yield Entry(f"reduced_equation{suffix}", "equations:reduced", at_u)
-        yield Entry(f"full_equation{suffix}", "equations:full", at_u)
+    yield from _variants(grid, "u", "transient", "equations:transient")
+    yield from _variants(grid, "u", "reduced_equation", "equations:reduced", 1)
+    yield from _variants(grid, "u", "full_equation", "equations:full", 1)
 
 
 def _coloured(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
-    for suffix, at_u in _variants(grid, "u"):
-        yield Entry(f"coloured_noise{suffix}", "approximations:coloured", at_u)
+    return _variants(grid, "u", "coloured_noise", "approximations:coloured")
 
 
 def _lattice(grid: Grid, settings: Mapping[str, Any]) -> Iterator[Entry]:
@@ -142,11 +162,15 @@ _OWN: dict[str, Callable[[Grid, Mapping[str, Any]], Iterator[Entry]]] = {
 }
 
 
-def _along_axes(grid: Grid) -> Iterator[Entry]:
-    """The figures that every model gets: one for each varied key, and a few more at most."""
+def _along_axes(grid: Grid, shown: Sequence[str]) -> Iterator[Entry]:
+    """The figures that every model has: one for each varied key, and a few more at most.
+
+    Two values make no curve, so of the keys that other figures have `shown`, those are left out.
+    """
     varied = [key for key, ticks in grid.items() if len(ticks) > 1]
     for key in varied:
-        yield Entry(f"against-{key}", "sweeps:against", _curves(grid, key), (key,))
+        is_usual = key != "dt" and (len(grid[key]) > 2 or key not in shown)
+        yield Entry(f"against-{key}", "sweeps:against", _curves(grid, key), (key,), is_usual)
     if "dt" in varied:
         yield Entry("time_step", "sweeps:time_step", _curves(grid, "dt"))
     numeric = [key for key in varied if not isinstance(grid[key][0], str)]

@@ -12,6 +12,7 @@ from ..analysis.points import is_plain, spread
 from ..analysis.potentials import is_free, potential_of
 from ..theory.many_traders import FEW_BOOKS
 from . import style
+from .headings import caption
 from .style import REFERENCE, THEORY
 
 #: A line in a figure needs no smaller a relative error.
@@ -44,7 +45,14 @@ def counts(runs: xr.Dataset) -> Figure:
         ax.set_ylabel(f"$c_{order}/c_1$")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     style.name_panels(axes, "Fano factor", "Third cumulant", "Fourth cumulant")
-    return figure
+    drawn = (
+        "Over a long time t, the kth cumulant of the number of transactions is c_k t. The panels "
+        "show c₂, c₃ and c₄ over the mean rate c₁, from their growth between two windows of time."
+    )
+    drawn += " Solid lines and rings are the tilted master equation." * bool(N)
+    drawn += " The level lines are for two traders and for infinitely many." * bool(limits)
+    to_see = "All three would be 1 if transactions were independent, and less means more regular."
+    return caption(figure, runs, drawn, to_see, widened=bool(N) and not limits)
 
 
 def _solved(runs: xr.Dataset) -> tuple[list[int], list[np.ndarray]]:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from .. import theory
 from ..analysis import kinetics, points
 from . import style
+from .headings import caption
 from .style import COLOURS, R_LABEL, REFERENCE, THEORY
 
 DENSITY_LABEL = "$P_t(r)$ [1/price]"
@@ -21,15 +22,23 @@ def transient(point: xr.Dataset) -> Figure:
     in_bins = np.diff(kinetics.solved_mass_below(solved, edges)) / np.diff(edges)
     for row, look in style.styled(range(point.sizes["time"]), 6):
         density = points.density_between(point.isel(time=row), edges)
-        book.plot(solved.r, solved[row], color=look["color"], lw=0.8)
-        style.samples(book, density.x, density, label=f"$t = {point.time[row].item():g}$", **look)
-        style.samples(residuals, density.x, density - in_bins[row], **look)
+        name = f"$t = {point.time[row].item():g}$"
+        book.plot(solved.r, solved[row], color=look["color"], lw=0.8, label=f"_equation, {name}")
+        style.samples(book, density.x, density, label=name, **look)
+        style.samples(residuals, density.x, density - in_bins[row], label=f"_{name}", **look)
     style.key(book, "reduced equation", lw=0.8)
-    residuals.axhline(0, lw=0.6, **THEORY)
+    residuals.axhline(0, lw=0.6, label="_equation", **THEORY)
     book.set_ylabel(DENSITY_LABEL)
     residuals.set(xlabel=R_LABEL, ylabel="residual\n[1/price]")
     style.legend(book, loc="upper left")
-    return figure
+    style.name_panels([book, residuals], "The order book in time", "Simulation minus equation")
+    drawn = (
+        f"(a) An ensemble of two-trader markets that all start at r = {kinetics.initial_r(point):g} "
+        "(points), and the solution of the reduced master–Liouville equation (lines). "
+        "(b) The ensemble minus the solution's average over each bin."
+    )
+    to_see = "Where the equation holds, these scatter about zero by their error bars."
+    return caption(figure, point, drawn, to_see)
 
 
 def reduced(point: xr.Dataset) -> Figure:
@@ -77,7 +86,14 @@ def reduced(point: xr.Dataset) -> Figure:
     style.name_panels(
         axes, "Steady state", "Its currents", "Jump currents from the start", "Relaxation rates"
     )
-    return figure
+    drawn = (
+        "The reduced master–Liouville equation of two traders, solved on a grid. (a) Its steady "
+        "state, and the closed form. (b) The currents in that state. (c) The currents through the "
+        f"walls, after a start at r = {kinetics.initial_r(point):g}. (d) The slowest rates λ of "
+        "its modes exp(−λt)."
+    )
+    to_see = "In the steady state, each wall passes half of the transactions."
+    return caption(figure, point, drawn, to_see, shows_runs=False)
 
 
 def full(point: xr.Dataset) -> Figure:
@@ -88,10 +104,16 @@ def full(point: xr.Dataset) -> Figure:
 
     window = slice(-1.25 * point.L, 1.25 * point.L)
     last = solution.density.isel(time=-1).sel(z1=window, z2=window)
-    mesh = joint.pcolormesh(last.z1, last.z2, last.T, cmap="Blues", rasterized=True)
+    mesh = joint.pcolormesh(
+        last.z1, last.z2, last.T, cmap="Blues", rasterized=True, label="_joint density"
+    )
     figure.colorbar(mesh, ax=joint, label="$P_t(z_1, z_2)$ [1/price$^2$]")
+    ends = np.array(joint.get_xlim())
     for side in (-1, 1):
-        joint.axline((side * equation.L / 2, -side * equation.L / 2), slope=1, lw=0.7, **REFERENCE)
+        wall = ends - side * equation.L
+        joint.plot(
+            ends, wall, scalex=False, scaley=False, lw=0.7, label=f"_wall {side:+}", **REFERENCE
+        )
     joint.set(xlabel="$z_1$ [price]", ylabel="$z_2$ [price]")
 
     z = np.linspace(-1, 1, 401) * point.L
@@ -103,6 +125,7 @@ def full(point: xr.Dataset) -> Figure:
             equation.evolve(kinetics.initial_r(point), t[row]),
             color=look["color"],
             lw=0.8,
+            label=f"_reduced equation, t = {t[row]:g}",
         )
         variance = point.sigma**2 * t[row] / 2
         centre.plot(now.z_cm[::4], now.centre[::4], label=f"$t = {t[row]:g}$", **dots)
@@ -111,6 +134,7 @@ def full(point: xr.Dataset) -> Figure:
             np.exp(-(z**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance),
             color=look["color"],
             lw=0.8,
+            label=f"_Gaussian, t = {t[row]:g}",
         )
     if not kinetics.fits_the_full_grid(point):
         style.say(centre, "The grid is too coarse\nfor this potential")
@@ -136,6 +160,7 @@ def full(point: xr.Dataset) -> Figure:
             label=f"{name}, taker 2",
         )
     takers.set(xlabel="$t$ [time]", ylabel="$J$ [1/time]")
+    takers.ticklabel_format(axis="y", style="plain", useOffset=False)  # or it would meet the title
     style.legend(relative, loc="upper left")
     style.legend(centre, loc="upper left")
     style.legend(takers, 0.4, loc="upper right")
@@ -146,4 +171,11 @@ def full(point: xr.Dataset) -> Figure:
         "Wall current by taker",
     )
     style.name_panels(axes, *titles)
-    return figure
+    drawn = (
+        "The full master–Liouville equation of two traders, solved on a grid from a start at "
+        f"r = {kinetics.initial_r(point):g}. (a) The density between the dashed walls. (b, c) Its "
+        "marginals (points). (d) The current through each wall, split by the trader whose move "
+        "caused the transaction (the taker)."
+    )
+    to_see = "The marginals should follow the reduced equation and a Gaussian of variance σ²t/2."
+    return caption(figure, point, drawn, to_see, shows_runs=False)

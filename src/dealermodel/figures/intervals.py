@@ -11,6 +11,8 @@ from ..analysis.axes import grid_of
 from ..analysis.estimates import mean_interval
 from ..analysis.potentials import has_formula, is_free
 from . import style
+from .headings import caption
+from .numbers import plain
 from .style import TAU_LABEL
 
 #: Adjacent bins of the stored histogram that are shown as one.
@@ -29,8 +31,13 @@ def intervals(runs: xr.Dataset) -> Figure:
         if means.max() > 20 * means.min():
             ax.set_yscale("log")
         for (curve, name), look in style.styled(style.named_points(runs, [axis], 4)):
-            style.dots(ax, curve[axis], *mean_interval(curve), label=name, markersize=4, **look)
+            label = name or "simulation"
+            style.dots(ax, curve[axis], *mean_interval(curve), label=label, markersize=4, **look)
+            before = len(ax.lines)
             (_against_N if axis == "N" else _against_strength)(ax, curve, axis, look["color"])
+            for line in ax.lines[before:]:
+                if name and str(line.get_label()).startswith("_"):
+                    line.set_label(f"{line.get_label()}, {name}")
         ax.set(xlabel=style.labelled(style.key_symbol(axis), style.key_units(runs, axis)))
         ax.set_ylabel(TAU_LABEL)
         if axis == "N":
@@ -43,7 +50,11 @@ def intervals(runs: xr.Dataset) -> Figure:
         style.name_panels(
             axes, "Distribution", *(f"Mean against {style.key_symbol(x)}" for x in varied)
         )
-    return figure
+    drawn = ["The distribution of the time τ between transactions, in units of its mean."]
+    drawn += [f"Its mean against {plain(style.key_symbol(key))}." for key in varied]
+    has_theory = any(len(ax.lines) > len(ax.containers) for ax in axes)
+    to_see = "Lines and open markers are the theory that the legend names." * has_theory
+    return caption(figure, runs, style.by_panel(drawn), to_see, widened=has_theory)
 
 
 def _distribution(ax: Axes, runs: xr.Dataset) -> None:
@@ -63,7 +74,9 @@ def _distribution(ax: Axes, runs: xr.Dataset) -> None:
         if point.N == 2:
             fine = np.geomspace(t[0], t[-1], 200)
             exact = -np.gradient(points.exact_survival(point, fine), np.log10(fine))
-            ax.plot(fine / tau, exact, color=look["color"], lw=0.8)
+            ax.plot(
+                fine / tau, exact, color=look["color"], lw=0.8, label=f"_exact, {name}".strip(", ")
+            )
     if ax.containers and active[0][0].N == 2:
         style.key(ax, "exact, $N = 2$", lw=0.8)
     if runs.transactions.sum() and not ax.containers:
@@ -115,6 +128,6 @@ def _if_in_sight(
     """Draw a prediction as a line or with a marker, unless it is far longer than all the runs."""
     tau = np.where(tau < 1e3 * curve.t_end * curve.sizes["seed"], tau, np.nan)
     look = style.RING | {"linestyle": "none", "marker": marker} if marker else {}
-    ax.plot(x, tau, color=colour, lw=0.8, **look)
+    ax.plot(x, tau, color=colour, lw=0.8, label=f"_{name}", **look)
     if name not in ax.get_legend_handles_labels()[1]:
         style.key(ax, name, lw=0.8, **look)

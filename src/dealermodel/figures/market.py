@@ -10,30 +10,42 @@ from matplotlib.figure import Figure
 from .. import theory
 from ..analysis import points
 from ..analysis.axes import own_seeds
-from ..analysis.potentials import has_formula
+from ..analysis.potentials import has_formula, is_free
 from ..errors import DealerModelWarning
 from ..runs.simulation import sample_path
 from . import style
-from .style import COLOURS, THEORY
+from .catalogue import MARKET_TRADERS
+from .headings import caption
+from .style import COLOURS, REFERENCE, THEORY
 
 BID, ASK = COLOURS[0], COLOURS[3]
 #: A path is simulated step by step, so it is drawn only where that is quick and legible.
-PATH_MOST_TRADERS, PATH_MOST_STEPS = 10, 2e6
+PATH_MOST_TRADERS, PATH_MOST_STEPS = MARKET_TRADERS, 2e6
 
 
 def book_and_path(point: xr.Dataset) -> Figure:
     with_path = point.N.item() <= PATH_MOST_TRADERS
     layout: style.Look = {"width_ratios": (1, 1.6)} if with_path else {}
     figure, axes = style.panels(point, 1, 2 if with_path else 1, height=3.1, **layout)
-    _order_book(axes[0], point)
+    lines = _order_book(axes[0], point)
+    drawn = [
+        f"The average density of the bids and the asks, relative to the centre of mass. {lines}"
+    ]
     if with_path:
         _path(axes[1], point)
         style.name_panels(axes, "Average order book", "A sample path")
-    return figure
+        drawn.append(
+            "One short run from a flat book: every quote, the best on each side, and the "
+            "transactions, which happen where the best bid meets the best ask."
+        )
+    return caption(figure, point, style.by_panel(drawn), "", widened=bool(lines))
 
 
-def _order_book(ax: Axes, point: xr.Dataset) -> None:
-    L = point.L
+def _order_book(ax: Axes, point: xr.Dataset) -> str:
+    """Returns what its lines are."""
+    L, is_pair = point.L, point.N.item() == 2
+    theory_name = "exact" if is_pair else "tent" if is_free(point) else ""
+    line: style.Look = {"lw": 0.8} if is_pair else {"lw": 0.8, "linestyle": REFERENCE["linestyle"]}
     density = points.density_between(
         point, points.edges_near(point, np.linspace(-0.7, 0.7, 29) * L)
     )
@@ -43,22 +55,24 @@ def _order_book(ax: Axes, point: xr.Dataset) -> None:
         ("asks", 1, {"color": ASK, "marker": "s"}),
     ):
         style.samples(ax, density.x + side * L / 2, density, label=name, **look)
-        if point.N == 2:
-            ax.plot(
-                r + side * L / 2,
-                theory.profile(r, **points.physics(point)),
-                color=look["color"],
-                lw=0.8,
-            )
-    if point.N == 2:
-        style.key(ax, "exact", lw=0.8)
+        if theory_name:
+            profile, label = theory.profile(r, **points.physics(point)), f"_{theory_name}, {name}"
+            ax.plot(r + side * L / 2, profile, color=look["color"], label=label, **line)
+    if theory_name:
+        style.key(ax, theory_name, **line)
     ax.set(xlabel=r"quote $-\ z_\mathrm{cm}$ [price]", ylabel="density [1/price]")
     style.legend(ax, 0.15, loc="upper center", ncols=3)
+    words = {
+        "exact": "The lines are exact.",
+        "tent": "The dashed tents are exact for two traders and for infinitely many.",
+    }
+    return words.get(theory_name, "")
 
 
 def _path(ax: Axes, point: xr.Dataset) -> None:
     N, dt = point.N.item(), point["dt"].item()
-    t_end = np.clip(12 * points.time_scale(point) / (N - 1), 100 * dt, PATH_MOST_STEPS * dt)
+    t_end = points.time_scale(point) * max(12 / (N - 1), 1.5)  # a flat book takes time to spread
+    t_end = np.clip(t_end, 100 * dt, PATH_MOST_STEPS * dt)
     settings = {name: point.attrs[name] for name in ("L", "sigma", "scheme")}
     if has_formula(point):
         table = point.potential_energy.dropna("distance")
@@ -67,14 +81,20 @@ def _path(ax: Axes, point: xr.Dataset) -> None:
         settings |= {"u": point.u.item(), "exponent": point.exponent}
     with warnings.catch_warnings(action="ignore", category=DealerModelWarning):  # already given
         path = sample_path(
-            N, seed=point.seed[0].item(), t_end=t_end, frames=1000, dt=dt, **settings
+            N,
+            seed=point.seed[0].item(),
+            t_end=t_end,
+            frames=1000 if N < 8 else 400,
+            dt=dt,
+            **settings,
         )
     for name, quotes, best, colour in (
-        ("best ask", path.ask, path.ask.min("trader"), ASK),
-        ("best bid", path.bid, path.bid.max("trader"), BID),
+        ("ask", path.ask, path.ask.min("trader"), ASK),
+        ("bid", path.bid, path.bid.max("trader"), BID),
     ):
-        ax.plot(path.time, quotes, color=colour, lw=0.4, alpha=0.35)
-        ax.plot(path.time, best, color=colour, lw=0.6, label=name)
+        labels = [f"_{name} of trader {trader}" for trader in range(N)]
+        ax.plot(path.time, quotes, color=colour, lw=0.3, alpha=0.3, label=labels)
+        ax.plot(path.time, best, color=colour, lw=0.7, label=f"best {name}")
     ax.plot(path.trade_time, path.trade_price, "o", markersize=3.5, label="transaction", **THEORY)
     ax.set(xlabel="$t$ [time]", ylabel="quote [price]", xlim=(0, t_end))
     style.legend(ax, 0.12, loc="upper center", ncols=3)
@@ -87,11 +107,15 @@ def prices(runs: xr.Dataset) -> Figure:
     figure, axes = style.panels(runs, 1, len(drawers), height=3.1)
     for ax, drawer in zip(axes, drawers.values(), strict=True):
         drawer(ax, runs)
-    if len(axes) > 1:
-        style.name_panels(axes, *drawers)
-    else:
-        axes[0].set_title(next(iter(drawers)))
-    return figure
+    style.name_panels(axes, *drawers)
+    words = {
+        _diffusion: "The diffusion constant of the centre of mass, from its displacements over "
+        "times of L²/(4σ²).",
+        _price_changes: "The change of price from one transaction of two traders to the next.",
+    }
+    drawn = style.by_panel([words[drawer] for drawer in drawers.values()])
+    to_see = "Lines are exact results, on which the points should lie."
+    return caption(figure, runs, drawn, to_see, widened=_price_changes in drawers.values())
 
 
 def _diffusion(ax: Axes, runs: xr.Dataset) -> None:

@@ -11,6 +11,7 @@ from ..analysis import points
 from ..analysis.potentials import has_formula, potential_of
 from . import style
 from .catalogue import MOST_POTENTIALS
+from .headings import caption
 from .style import PHI_LABEL, R_LABEL, REFERENCE, THEORY, Look
 
 
@@ -26,28 +27,32 @@ def against_u(runs: xr.Dataset) -> Figure:
     reach = runs.L / 2 if exact else 0.75 * max(points.spreads_of(first).max(), runs.L)
     edges = points.edges_near(runs, np.linspace(-1, 1, 41 if exact else 61) * reach)
     L = points.spread(first)
-    r = np.linspace(-0.55, 0.55, 1101) * L
+    r = np.linspace(-0.55, 0.55, 551) * L
     for (point, name), look in style.styled(named):
         density = points.density_between(point, edges)
-        style.samples(book, density.x, density, label=name or "simulation", **look)
+        name = name or "simulation"
+        style.samples(book, density.x, density, label=name, **look)
         if is_plain:
             keys = points.physics(point) if exact else points.mean_field(point)
-            book.plot(r, theory.profile(r, **keys), color=look["color"], lw=0.8)
+            label = f"_{'exact' if exact else 'mean field'}, {name}".removesuffix(", simulation")
+            book.plot(r, theory.profile(r, **keys), color=look["color"], lw=0.8, label=label)
         if exact:
             in_bins = np.diff(points.exact_mass_below(point, edges)) / np.diff(edges)
             residual = 1e3 * (density - xr.DataArray(in_bins, dims="x"))
-            style.samples(lowest, density.x, residual, **look)
+            style.samples(lowest, density.x, residual, label=f"_{name}", **look)
         if is_own:
-            _potential(axes[1], point, min(reach, runs.L * (1 - 1 / runs.N.item())), look)
+            _potential(axes[1], point, min(reach, runs.L * (1 - 1 / runs.N.item())), look, name)
     if is_plain:
         book.plot(r, theory.tent(r, L), label="no potential" if is_own else "tent", **REFERENCE)
         style.key(book, "exact" if exact else r"mean field, $N \to \infty$", lw=0.8)
     if exact:
-        lowest.axhline(0, lw=0.6, **THEORY)
+        lowest.axhline(0, lw=0.6, label="_exact", **THEORY)
         lowest.set_ylabel("residual\n[$10^{-3}$/price]")
     book.set_ylabel(PHI_LABEL)
     lowest.set_xlabel(R_LABEL)
+    _describe(figure, runs, is_plain, exact, is_own)
     if not is_own:
+        style.name_panels(axes, *["The order book", "Simulation minus exact"] * exact)
         style.legend(book, loc="upper left")
         return figure
     if exact:
@@ -57,15 +62,32 @@ def against_u(runs: xr.Dataset) -> Figure:
     axes[1].set(xlabel=R_LABEL, ylabel="$U(r)$ [price$^2$/time]")
     longest = max(len(name) for _, name in named)
     figure.legend(loc="outside lower center", ncols=min(max(110 // (longest + 12), 1), 5))
-    style.name_panels(axes, "The order book", "The potential")
+    style.name_panels(figure.axes, "The order book", "The potential", "Simulation minus exact")
     return figure
 
 
-def _potential(ax: Axes, point: xr.Dataset, reach: float, look: Look) -> None:
+def _describe(figure: Figure, runs: xr.Dataset, is_plain: bool, exact: bool, is_own: bool) -> None:
+    book = "The density φ of a trader's midprice r, relative to the centre of mass, in a potential."
+    if is_plain:
+        book += " The dashed tent is the book without one. Solid lines are " + (
+            "the paper's exact solution for two traders."
+            if exact
+            else "the mean field: the limit of infinitely many traders, if the price stays central."
+        )
+    drawn = [book, *["The potential U(r) itself."] * is_own]
+    drawn += ["The simulation minus the solution's average over each bin."] * exact
+    to_see = "Where the solution holds, these scatter about zero by their error bars." * exact
+    caption(figure, runs, style.by_panel(drawn), to_see, widened=is_plain)
+
+
+def _potential(ax: Axes, point: xr.Dataset, reach: float, look: Look, name: str) -> None:
     """Paler beyond ±L/2, where few traders go. Only the part within sets the scale."""
-    U, r = potential_of(point), np.linspace(-1, 1, 801)
-    ax.plot(r * point.L / 2, U(r * point.L / 2), color=look["color"])
+    U, r = potential_of(point), np.linspace(-1, 1, 401)
+    label = f"U, {name}".removesuffix(", simulation")
+    ax.plot(r * point.L / 2, U(r * point.L / 2), color=look["color"], label=f"_{label}")
     if reach > point.L / 2:
         outer = np.c_[r * reach, U(r * reach)]
-        ax.add_artist(Line2D(*outer.T, color=look["color"], alpha=0.35))
+        ax.add_artist(
+            Line2D(*outer.T, color=look["color"], alpha=0.35, label=f"_{label}, to the edge")
+        )
         ax.set_xlim(-reach, reach)

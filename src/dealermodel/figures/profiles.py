@@ -1,5 +1,6 @@
 """Order-book profiles against N."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,101 +9,179 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import lazy, theory
-from ..analysis import points
-from ..analysis.axes import own_seeds
+from ..analysis import estimate, points
+from ..analysis.axes import seed_counts
 from ..analysis.potentials import is_free
 from ..analysis.solved import solver_for
+from ..analysis.tails import FEWEST_SEEDS
 from ..paper import PAPER_N_STAR
 from . import style
-from .style import PHI_LABEL, R_LABEL, REFERENCE, THEORY, Look
+from .headings import caption
+from .style import MARKERS, PHI_LABEL, R_LABEL, REFERENCE, Look
 
 #: The next-to-leading-order formula is for large N, and is drawn from here on.
-NLO_FROM = 20
-MOST_CURVES = 9
+NLO_FROM = 100
+#: On either side of the N that the others are held against
+MOST_CURVES = 5
+_FEWER = ("#999999", "#56B4E9", "#0072B2", "#009E73", "#CC79A7")
+_MORE = ("#E69F00", "#8C6D1F", "#882255", "#44AA99", "#D55E00")
+#: A ratio is left out if its error is larger than this.
+_NOISIEST_RATIO = 0.1
+#: The caption tells of a difference only if it is this many standard errors.
+_CLEAR = 5
 
 
 def against_N(runs: xr.Dataset) -> Figure:
-    """The paper's four panels: N up to its N* and beyond, whole and in the tail."""
-    groups, L = _split(runs), runs.L
-    figure, axes = style.panels(runs, len(groups), 2)
-    deepest = runs.attrs.get("depth", 1.5) * L * (1 + 1e-9)
-    edges = points.bin_edges(runs)[:: max(1, round(runs.bins / 300))]
-    edges = edges[(edges >= 0) & (edges <= deepest)]
-    tails = {N: _tail(own_seeds(runs.sel(N=N)), edges) for _, group in groups for N in group}
-    seen = xr.DataArray(
-        [mean.values for mean, _ in tails.values()], {"x": (edges[1:] + edges[:-1]) / 2}, ("N", "x")
-    )
-    far = 1.01 * np.nanmax([seen.x.where(seen > 0).max(), 0.52 * L])
-    near = (
-        max(0.49 * L - 0.3 * (far - 0.5 * L), 0)
-        if (seen.sel(x=slice(0.47 * L, None)) > 0).any()
-        else 0
-    )
-    seen = seen.sel(x=slice(near, None))
-    for (_, group), whole, tail in zip(groups, axes[::2], axes[1::2], strict=True):
-        tail.set(yscale="log", xlim=(near, far), xlabel="$|r|$ [price]", ylabel=PHI_LABEL)
-        if (seen > 0).any():  # the same range in both rows, so that they can be compared
-            tail.set_ylim(max(seen.min().item() / 3, 1e-10 / L), 2 * seen.max().item())
-        whole.set(xlim=(-0.8 * L, 0.8 * L), xlabel=R_LABEL, ylabel=PHI_LABEL)
-        _profiles(whole, tail, runs.sel(N=group), tails)
-    style.name_panels(axes, *(text for title, _ in groups for text in (title, "Its tail")))
-    return figure
+    """The book and its tail for a few N, and the tails of more N relative to that of one."""
+    every, middle = runs.N.values.tolist(), _reference(runs)
+    fewer = style.a_few([N for N in every if middle > N], MOST_CURVES)
+    more = style.a_few([N for N in every if middle < N], MOST_CURVES)
+    looks: dict[int, Look] = {middle: {"color": "black", "marker": "o"}}
+    for group, colours in ((fewer, _FEWER), (more, _MORE)):
+        each = zip(group, style.a_few(colours, len(group)), MARKERS[1:], strict=False)
+        looks |= {N: {"color": colour, "marker": marker} for N, colour, marker in each}
+    ratios = _ratios(runs.sel(N=sorted(looks)), middle) if len(every) > 2 else {}
+    sides = [side for group in (fewer, more) if (side := [N for N in group if N in ratios])]
+    has_bulk = runs.model != "far_tail"  # splitting spends little of its time there
+    count = has_bulk + 1 + len(sides)
+    figure, axes = style.panels(runs, *((2, 2) if count == 4 else (1, count)))
+
+    titles, drawn = [], []
+    if has_bulk:
+        _whole(axes[0], runs.sel(N=sorted({every[0], middle, every[-1]})), looks)
+        titles.append("The order book")
+        drawn.append("The density φ of a trader's midprice r, relative to the centre of mass.")
+    lines = _tails(axes[has_bulk], runs.sel(N=_in_the_tail(fewer, middle, more)), looks)
+    titles.append("Its tail" if has_bulk else "The tail")
+    drawn.append(f"The tail of the order book, with r and −r averaged. {lines}")
+    for ax, side in zip(axes[has_bulk + 1 :], sides, strict=True):
+        _relative(ax, {N: ratios[N] for N in side}, middle, looks)
+        word = "Fewer" if side[0] < middle else "More"
+        titles.append(f"{word} traders than {middle}")
+        drawn.append(f"The tail with {word.lower()} traders, divided by that for N = {middle}.")
+    style.name_panels(axes, *titles)
+    text = f"{style.by_panel(drawn)} Points that are mostly noise are left out."
+    return caption(figure, runs, text, _to_see(runs, ratios, middle))
 
 
-def _split(runs: xr.Dataset) -> list[tuple[str, list[int]]]:
-    N = runs.N.values
-    groups = [("The profile", N)]
-    if is_free(runs) and N[0] < PAPER_N_STAR < N[-1]:
-        groups = [
-            (f"Up to the paper's choice, $N^* = {PAPER_N_STAR}$", N[N <= PAPER_N_STAR]),
-            ("Beyond it", N[N > PAPER_N_STAR]),
-        ]
-    elif len(N) > 4:
-        groups = list(zip(("Smaller $N$", "Larger $N$"), np.array_split(N, 2), strict=True))
-    return [(title, style.a_few(group, MOST_CURVES)) for title, group in groups]
+def _reference(runs: xr.Dataset) -> int:
+    """The N at which the paper finds the widest tail; or else the one with most mass beyond L/2."""
+    N = runs.N.values.tolist()
+    if PAPER_N_STAR in N[1:-1] and is_free(runs):
+        return PAPER_N_STAR
+    mass = estimate(points.mass_beyond(runs, [runs.L / 2]).squeeze("x"))[0].values
+    return N[mass.argmax()] if mass.any() else N[-1]
 
 
-def _tail(point: xr.Dataset, edges: np.ndarray) -> tuple[xr.DataArray, xr.DataArray]:
-    return style.clear_estimate(points.density_between(point, edges, folded=True))
+def _in_the_tail(fewer: Sequence[int], middle: int, more: Sequence[int]) -> list[int]:
+    """Few enough to tell apart. The formula for a large N would pass for a fit to half that N."""
+    between = [N for N in more if 2 * middle <= N <= more[-1] / 5][-1:]
+    return sorted({*fewer[: 2 if 2 in fewer else 1], middle, *between, *more[-1:]})
 
 
-def _profiles(whole: Axes, tail: Axes, runs: xr.Dataset, tails: dict[int, Any]) -> None:
-    L, free = runs.L, is_free(runs)
-    edges = points.edges_near(runs, np.arange(-0.75, 0.76, 0.025) * L)
-    r = np.linspace(-1, 1, 801) * max(tail.get_xlim()[1], 0.8 * L)
-    with_formula = style.a_few([N for N in runs.N.values if free and N >= NLO_FROM], 3)
-    # The tent is widened by the step of the runs that come closest to it.
-    tent = theory.tent(r, points.spread(runs.isel(N=0 if runs.N[0] == 2 else -1)))
-    curves: list[tuple[Any, Look]] = [(tent, THEORY | {"label": "tent"})] if free else []
-    solved = []
-    for N, look in style.styled(runs.N.values, MOST_CURVES):
-        point, line = runs.sel(N=N), {"color": look["color"], "lw": 0.7}
-        density = points.density_between(point, edges)
-        style.samples(whole, density.x, density, label=f"$N$ = {N}", **look)
-        style.dots(tail, tails[N][0].x, *tails[N], **look)
-        if N in with_formula:
-            curves.append((theory.nlo_profile(r, N, points.spread(point)), line | {"ls": "--"}))
-        elif N == 2 and not free:
-            curves.append(
-                (theory.profile(r, **points.physics(point)), THEORY | {"label": "exact, $N$ = 2"})
+def _deepest(runs: xr.Dataset) -> float:
+    return float(runs.attrs.get("depth", 1.5))
+
+
+def _folded(runs: xr.Dataset, first: float, width: float) -> tuple[xr.DataArray, xr.DataArray]:
+    """The profile from the depth `first` on, in bins of about this width, in units of L."""
+    depths = np.arange(first, max(_deepest(runs), first + width) + 1e-9, width)
+    edges = points.edges_near(runs, np.r_[depths, depths[-1:]] * runs.L)
+    if len(edges) < 2:  # the bins are wider than the whole range
+        edges = points.bin_edges(runs)[runs.bins // 2 :]
+    return style.clear_estimate(points.density_between(runs, edges, folded=True))
+
+
+def _whole(ax: Axes, runs: xr.Dataset, looks: dict[int, Look]) -> None:
+    edges = points.edges_near(runs, np.arange(-0.75, 0.76, 0.025) * runs.L)
+    density = points.density_between(runs, edges)
+    for N in runs.N.values:
+        style.samples(ax, density.x, density.sel(N=N), label=f"$N$ = {N}", **looks[N])
+    _limits(ax, runs, np.linspace(-0.8, 0.8, 321) * runs.L, looks)
+    ax.set(xlim=(-0.8 * runs.L, 0.8 * runs.L), xlabel=R_LABEL, ylabel=PHI_LABEL)
+    style.legend(ax, loc="upper left")
+
+
+def _limits(ax: Axes, runs: xr.Dataset, r: np.ndarray, looks: dict[int, Look]) -> list[str]:
+    """Draw the profile of two traders and of infinitely many, and say which lines those are."""
+    if is_free(runs):  # the tent is widened by the step of the runs that come closest to it
+        L = points.spread(runs.isel(N=0 if runs.N[0] == 2 else -1))
+        style.curve(ax, r, theory.tent(r, L), label="tent", **REFERENCE)
+        return ["The dashed tent is exact for two traders and for infinitely many."]
+    words = []
+    if runs.N[0] == 2:
+        exact = theory.profile(r, **points.physics(runs.isel(N=0)))
+        style.curve(ax, r, exact, label="exact, $N$ = 2", color=looks[2]["color"], lw=0.8)
+        words.append("The solid line is exact for two traders.")
+    if runs.N[-1] > 2:
+        limit = theory.profile(r, **points.mean_field(runs.isel(N=-1)))
+        style.curve(ax, r, limit, label="mean field", **REFERENCE)
+        words.append("The dashed line is the mean field of infinitely many traders.")
+    return words
+
+
+def _tails(ax: Axes, runs: xr.Dataset, looks: dict[int, Look]) -> str:
+    """Returns what its lines are."""
+    L, (mean, error) = runs.L, _folded(runs, 0.42, 0.01)
+    if not (mean.sel(x=slice(0.47 * L, None)) > 0).any():  # a strong potential
+        mean, error = _folded(runs, 0, 0.01)
+    seen = mean.x.where(mean > 0)
+    near, far = 0.98 * mean.x[0].item(), 1.02 * np.nanmax([seen.max(), 0.52 * L])
+    ax.set(yscale="log", xlim=(near, far), xlabel="$|r|$ [price]", ylabel=PHI_LABEL)
+    lowest, highest = (mean.min().item(), mean.max().item()) if (mean > 0).any() else (1e-3, 1)
+    ax.set_ylim(lowest / 5, 2 * highest)
+    r, solved, words = np.linspace(near, far, 201), False, []
+    for place, N in enumerate(runs.N.values):
+        point, line = runs.isel(N=place), {"color": looks[N]["color"], "lw": 0.7}
+        style.dots(ax, mean.x, mean[place], error[place], label=f"$N$ = {N}", **looks[N])
+        if N >= NLO_FROM and runs.N[-1] == N and is_free(point):
+            formula, name = theory.nlo_profile(r, N, points.spread(point)), f"formula, $N$ = {N}"
+            style.curve(ax, r, formula, label=name, **line | {"ls": ":", "lw": 1})
+            words.append(
+                f"The dotted line is the paper's next-to-leading-order formula for N = {N}."
             )
         elif N > 2 and (solver := solver_for(point)):
-            curves.append((solver.profile(r)[0], line))
-            solved.append(N)
-    if not free and runs.N[-1] > 2:
-        limit = theory.profile(r, **points.mean_field(runs.isel(N=-1)))
-        curves.append((limit, REFERENCE | {"label": "mean field"}))
-    for curve, look in curves:
-        whole.plot(r, curve, scalex=False, **look)
-        tail.plot(
-            r, np.maximum(curve, 1e-300), scalex=False, scaley=False, **look | {"label": None}
-        )
+            style.curve(ax, r, solver.profile(r)[0], label=f"_master equation, N = {N}", **line)
+            solved = True
     if solved:
-        style.key(tail, "master equation", lw=0.7)
-    if with_formula:
-        style.key(tail, f"NLO, $N$ = {', '.join(map(str, with_formula))}", lw=0.7, ls="--")
-    style.legend(whole, loc="upper left")
-    style.legend(tail, loc="upper right")
+        style.key(ax, "master equation", lw=0.7)
+        words.insert(0, "Solid lines are the solved master equation.")
+    words += _limits(ax, runs, r, looks)
+    style.legend(ax, loc="lower left")
+    return " ".join(words)
+
+
+def _ratios(runs: xr.Dataset, middle: int) -> dict[int, Any]:
+    """For each other N that has a tail: |r|, its density over that of `middle`, and the error."""
+    mean, error = _folded(runs, 0.5, 0.02)
+    mean, shares = mean / mean.sel(N=middle), error / mean
+    error = mean * np.hypot(shares, shares.sel(N=middle))
+    mean = mean.where(~(error > _NOISIEST_RATIO * mean.clip(min=1)))
+    found = {N: (mean.x, mean.sel(N=N), error.sel(N=N)) for N in runs.N.values if middle != N}
+    return {N: x for N, x in found.items() if x[1].notnull().any()}
+
+
+def _relative(ax: Axes, ratios: dict[int, Any], middle: int, looks: dict[int, Look]) -> None:
+    for N, ratio in ratios.items():
+        joined = looks[N] | {"linestyle": "-", "lw": 0.5, "markersize": 3.5}
+        style.dots(ax, *ratio, label=f"$N$ = {N}", **joined)
+    ax.axhline(1, color="black", lw=0.8, zorder=1, label=f"_N = {middle}")
+    ax.set(xlabel="$|r|$ [price]", ylabel=rf"$\phi_N\,/\,\phi_{{{middle}}}$", ylim=(0, None))
+    style.legend(ax, 0.22, loc="upper left", ncols=3, handlelength=1.2)
+
+
+def _to_see(runs: xr.Dataset, ratios: dict[int, Any], middle: int) -> str:
+    if not ratios:
+        return "Two traders never pass L/2, so any density beyond it comes from having more."
+    text = f"Below 1, a tail is narrower than that of N = {middle}."
+    ends = min(ratios), max(ratios)
+    is_lower = all(ratios[N][1][0] + _CLEAR * ratios[N][2][0] < 1 for N in ends)
+    if ends[0] < middle < ends[1] and is_lower and seed_counts(runs).min() >= FEWEST_SEEDS:
+        text += (
+            f" Just beyond L/2 that holds for both N = {ends[0]} and N = {ends[1]}: the tail "
+            "widens and then narrows as traders are added."
+        )
+    return text
 
 
 __getattr__ = lazy.attributes(__name__)  # for the names that have moved

@@ -10,7 +10,9 @@ from ..analysis import estimate, points
 from ..analysis.estimates import corrected_tail_mass
 from ..analysis.smearing import price_density
 from ..analysis.solved import solved_mean_square, solver_for
+from ..values import listed
 from . import style
+from .headings import caption
 from .style import COLOURS, THEORY
 
 
@@ -34,7 +36,15 @@ def price_law(runs: xr.Dataset) -> Figure:
     style.legend(law, 0.15, loc="upper right")
     _widths(width, each)
     style.name_panels(axes, "The price about the centre", "The tail that it makes", "Their size")
-    return figure
+    three = listed([point.N.item() for point in (many[0], widest, many[-1])])
+    drawn = (
+        "The order book is the tent, smeared by the distance m of the price from the centre of "
+        f"mass. (a) The density of m at a transaction for N = {three}, from the curvature of the "
+        "profile. (b) The tail of the profile at the same N. (c) The mass of that tail, and the "
+        "variance of m from ⟨r²⟩. Lines and rings are the solved master equation. Points that are "
+        "mostly noise are left out."
+    )
+    return caption(figure, runs, drawn, "If the tail is that smearing, the marks of (c) coincide.")
 
 
 def _law_and_tail(law: Axes, tail: Axes, point: xr.Dataset, look: style.Look) -> None:
@@ -44,10 +54,14 @@ def _law_and_tail(law: Axes, tail: Axes, point: xr.Dataset, look: style.Look) ->
     style.clear_samples(law, density.m, density, label=f"$N$ = {point.N.item()}", **look)
     edges = points.edges_near(point, L / 2 + m[::16])
     profile = points.density_between(point, edges, folded=True)
-    style.clear_samples(tail, profile.x - L / 2, profile, **look)
+    style.clear_samples(tail, profile.x - L / 2, profile, label=f"_N = {point.N.item()}", **look)
     if solver := solver_for(point):
         for ax, curve in ((law, solver.price_density(m)), (tail, solver.profile(L / 2 + m))):
-            ax.plot(m, np.where(curve[0] > 0, curve[0], np.nan), color=look["color"], lw=0.8)
+            values, label = (
+                np.where(curve[0] > 0, curve[0], np.nan),
+                f"_master equation, N = {solver.N}",
+            )
+            ax.plot(m, values, color=look["color"], lw=0.8, label=label)
         if not tail.get_legend():
             style.key(tail, "master equation", lw=0.8)
             tail.legend(loc="upper right")
@@ -62,7 +76,7 @@ def _widths(ax: Axes, each: list[xr.Dataset]) -> None:
     squares: style.Look = {"color": "0.7", "marker": "s", "markersize": 7}
     style.dots(ax, N, *np.array(masses).T, label="$P(|r| > L/2)$", **squares)
     style.dots(ax, N, *np.array(variances).T, label=r"$2\langle m^2\rangle/L^2$", color="black")
-    style.at_points(ax, N, solved, lw=0.8, **THEORY)
+    style.at_points(ax, N, solved, lw=0.8, label="_master equation", **THEORY)
     style.count_axis(ax, N)
     ax.set_ylabel("probability")
     style.legend(ax, 0.25, loc="upper right")

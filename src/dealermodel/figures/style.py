@@ -1,11 +1,9 @@
 """What all figures share: data are points with error bars, and theory is lines."""
 
-import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import cycle
-from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
 
@@ -18,19 +16,17 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from .. import lazy
 from ..analysis import estimate
 from ..analysis.axes import (
     as_attributes,
-    constants_of,
     grid_of,
     own_seeds,
-    seed_counts,
 )
-from ..analysis.points import telling_axes
-from ..analysis.potentials import has_formula
-from ..models import KEYS, MODELS
-from ..values import shown as quoted
 from . import catalogue
+from .headings import heading, key_equals
+from .headings import key_symbol as key_symbol
+from .headings import key_units as key_units
 
 #: Keyword arguments for Matplotlib
 Look = dict[str, Any]
@@ -64,9 +60,6 @@ RING: Look = {"marker": "o", "markersize": 7, "markerfacecolor": "none", "marker
 THEORY: Look = {"color": "black", "zorder": 3}
 REFERENCE: Look = {"color": "0.35", "linestyle": "--", "zorder": 1}
 
-#: With fewer bins, a point is visibly an average over its bin, and the heading says so.
-FINE_BINS = 120
-
 #: On a logarithmic axis, a point is left out if its error is more than this share of it.
 NOISIEST = 0.35
 
@@ -81,52 +74,14 @@ def our_style() -> AbstractContextManager[None]:
 
 
 def panels(
-    runs: xr.Dataset, rows: int, columns: int, *, shows_runs: bool = True, **layout: Any
+    runs: xr.Dataset | None, rows: int, columns: int, *, shows_runs: bool = True, **layout: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure as wide as a page, or as a column if it has one, headed by the runs' parameters."""
     size = (7.2 if columns > 1 else 4.6, layout.pop("height", 0.3 + 2.7 * rows))
     figure = Figure(size, layout="constrained")
-    heading = [*_parameters(runs), _sample(runs)] if shows_runs else _parameters(runs)
-    if shows_runs and runs.attrs.get("bins", FINE_BINS) < FINE_BINS:
-        heading.append(f"coarse bins of {3 / runs.bins:.2g} $L$")
-    figure.suptitle(_wrapped(heading, round(17 * size[0])), color="0.3")
+    if runs is not None:
+        figure.suptitle(heading(runs, shows_runs, round(17 * size[0])), color="0.3")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
-
-
-def _wrapped(parts: Sequence[str], width: int) -> str:
-    lines = [parts[0]]
-    for part in parts[1:]:
-        if len(re.sub(r"\\[a-zA-Z]+|[${}_]", "", lines[-1] + part)) > width:
-            lines.append(part)
-        else:
-            lines[-1] += f", {part}"
-    return ",\n".join(lines)
-
-
-def key_symbol(key: str) -> str:
-    if key not in KEYS:  # a constant of the potential
-        return f"${key}$" if re.fullmatch("[a-zA-Z]", key) else key
-    return f"${KEYS[key].symbol}$" if KEYS[key].symbol else key
-
-
-def key_units(runs: xr.Dataset, key: str) -> str:
-    if key not in KEYS or (key == "u" and has_formula(runs)):  # only the user knows them
-        return "1"
-    if key == "u":
-        harmonic = "exponent" not in runs.dims and runs.attrs.get("exponent", 2) == 2
-        return "time^(-1/2)" if harmonic else "(price^(2-p)/time)^(1/2)"
-    return KEYS[key].units
-
-
-def key_equals(key: str, value: Any) -> str:
-    value = value.item() if hasattr(value, "item") else value
-    if isinstance(value, list | tuple):
-        return f"{key} {quoted(list(value))}"
-    if key == "potential":
-        return f"$U$ = {quoted(value)}"
-    if isinstance(value, str):
-        return f"{value} {key}"
-    return f"{key_symbol(key)} = {value:g}"
 
 
 def named_point(runs: xr.Dataset, cell: Mapping[Any, int]) -> tuple[xr.Dataset, str]:
@@ -150,38 +105,15 @@ def labelled(name: str, units: str) -> str:
     return name if units == "1" else f"{name} [{raised}]"
 
 
-def _parameters(runs: xr.Dataset) -> list[str]:
-    """The keys that all the runs share: the main ones, and any other that has been set."""
-    model = MODELS[runs.model]
-    parts = [
-        key_equals(x, runs[x]) for x in telling_axes(runs) if x in runs.coords and runs[x].size == 1
-    ]
-    for name, declared in model.declared().items():
-        if name in runs.attrs and name not in (*model.axes, "t_end", "markets") and declared.sweeps:
-            is_set = runs.attrs[name] != model.model_fields[name].default
-            if is_set or name in ("L", "sigma", "scheme"):
-                parts.append(key_equals(name, runs.attrs[name]))
-    parts += [key_equals(*each) for each in constants_of(runs).items() if each[0] not in runs.dims]
-    if "time" in runs.coords and runs.time.size == 1:
-        parts.append(f"$t$ = {runs.time.item():g}")
-    return parts
-
-
-def _sample(runs: xr.Dataset) -> str:
-    fewest, most = seed_counts(runs).min().item(), seed_counts(runs).max().item()
-    size = ""
-    if "markets" in runs.attrs:
-        size = f" of {runs.markets} markets"
-    elif "t_end" in runs.attrs:
-        size = f" of time {runs.t_end:g}"
-    if most == 1:
-        return f"one seed{size} (errors unknown)"
-    return f"{most} seeds{size}" if fewest == most else f"{fewest} to {most} seeds{size}"
-
-
 def name_panels(axes: Sequence[Axes], *titles: str) -> None:
     for ax, letter, title in zip(axes, ascii_lowercase, titles, strict=False):
-        ax.set_title(f"({letter}) {title}")
+        ax.set_title(f"({letter}) {title}" if len(axes) > 1 else title)
+
+
+def by_panel(sentences: Sequence[str]) -> str:
+    """For a caption."""
+    letters = (f"({x}) " if len(sentences) > 1 else "" for x in ascii_lowercase)
+    return " ".join(x + sentence.strip() for x, sentence in zip(letters, sentences, strict=False))
 
 
 def a_few(values: Sequence[Any] | np.ndarray, most: int = len(COLOURS)) -> list[Any]:
@@ -221,6 +153,16 @@ def clear_samples(ax: Axes, x: Any, each_seed: xr.DataArray, **style: Any) -> No
 def clear_estimate(each_seed: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     mean, error = estimate(each_seed)
     return mean.where((mean > 0) & ~(error > NOISIEST * mean)), error
+
+
+def curve(ax: Axes, x: np.ndarray, y: Any, **style: Any) -> None:
+    """Theory. On a log axis, whose range must be set, it ends where it has left the panel."""
+    if ax.get_yscale() == "log":
+        floor = ax.get_ylim()[0]
+        is_inside = y >= floor
+        is_near = is_inside | np.r_[False, is_inside[:-1]] | np.r_[is_inside[1:], False]
+        y = np.where(is_near & (y > 0), y, np.nan)
+    ax.plot(x, y, **style)
 
 
 def at_points(ax: Axes, x: Any, values: Any, **style: Any) -> None:
@@ -274,29 +216,4 @@ def say(ax: Axes, message: str) -> None:
     ax.text(0.5, 0.5, message, color="0.35", backgroundcolor="white", zorder=5, **place)
 
 
-def save(figure: Figure, stem: str | Path) -> None:
-    """Write `stem`.png and `stem`.pdf."""
-    stem = Path(stem).expanduser()
-    save_as(figure, Path(f"{stem}.png"), Path(f"{stem}.pdf"))
-
-
-def save_as(figure: Figure, png: Path, pdf: Path) -> None:
-    """Neither file holds a date, so equal figures are equal files."""
-    with our_style():
-        dpi, engine = figure.dpi, figure.get_layout_engine()
-        if engine:  # lay it out once, since that takes longer than drawing it
-            figure.dpi = 200
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-            figure.dpi = dpi
-        figure.savefig(png, format="png", dpi=200)
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-
-
-def warm_up() -> None:
-    """Load the fonts, the maths parser and the file writers, which a first figure waits for."""
-    with our_style():
-        figure = Figure((1, 1), dpi=200)
-        figure.subplots().set(xlabel=R_LABEL, ylabel=PHI_LABEL, yscale="log")
-        for kind in ("png", "pdf"):
-            figure.savefig(io.BytesIO(), format=kind)
+__getattr__ = lazy.attributes(__name__)  # for the names that have moved

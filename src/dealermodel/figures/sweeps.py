@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,41 +18,62 @@ from ..analysis.predictions import predicted
 from ..models import MODELS
 from ..values import shown
 from . import style
+from .headings import caption
+from .numbers import MEANINGS, plain
 from .style import REFERENCE, Look
 
 #: The theory is evaluated at no more than this many points of a curve.
 MOST_PREDICTIONS = 25
 
 
-def _shape(columns: int) -> tuple[int, int]:
-    across = 2 if columns in (1, 3) else 3
-    return math.ceil((columns + 1) / across), across
+def _telling(runs: xr.Dataset) -> dict[str, Estimated]:
+    """The columns, but for those that are 0 or unknown throughout, or that repeat another."""
+    found, kept = estimates(runs), dict[str, Estimated]()
+    for name, (mean, error) in found.items():
+        if mean.fillna(0).any() and not any(mean.equals(other) for other, _ in kept.values()):
+            kept[name] = mean, error
+    return kept
 
 
-def _panels(runs: xr.Dataset) -> tuple[Figure, dict[str, Axes]]:
-    """A panel for each column, and one to spare for the legend."""
-    columns = MODELS[runs.model].columns(runs.data_vars)
-    rows, across = _shape(len(columns))
-    figure, axes = style.panels(runs, rows, across, height=0.4 + 2.2 * rows)
-    for spare in axes[len(columns) :]:
+def _panels(runs: xr.Dataset, columns: Collection[str]) -> tuple[Figure, dict[str, Axes]]:
+    count = max(len(columns), 1)
+    across = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / across)
+    figure, axes = style.panels(runs, rows, across, height=0.9 + 2.1 * rows)
+    for spare in axes[count:]:
         spare.remove()
+    if not columns:
+        style.say(axes[0], "Every estimate is zero or unknown:\nsee the notes of summary.csv")
+        axes[0].set_axis_off()
+    style.name_panels(axes[:count], *[""] * count)
     return figure, dict(zip(columns, axes, strict=False))
 
 
+def _symbol(runs: xr.Dataset, name: str) -> str:
+    symbol = MODELS[runs.model].columns(runs.data_vars)[name].symbol
+    return symbol.replace("> x", rf"> {runs.depth:g}\,L") if "depth" in runs.attrs else symbol
+
+
 def _column_label(runs: xr.Dataset, name: str) -> str:
-    column = MODELS[runs.model].columns(runs.data_vars)[name]
-    return style.labelled(f"${column.symbol}$", column.units)
+    units = MODELS[runs.model].columns(runs.data_vars)[name].units
+    return style.labelled(f"${_symbol(runs, name)}$", units)
+
+
+def _in_words(runs: xr.Dataset, names: Iterable[str]) -> str:
+    """What each panel shows."""
+    columns = MODELS[runs.model].columns(runs.data_vars)
+    return style.by_panel([f"{name}: {columns[name].meaning}." for name in names])
 
 
 def _legend(figure: Figure, axes: dict[str, Axes]) -> None:
-    """One legend for all the panels, in the corner that they leave free."""
+    """One legend for all the panels, below them."""
     found: dict[str, Any] = {}
     for ax in axes.values():
         handles, labels = ax.get_legend_handles_labels()
         found |= dict(zip(labels, handles, strict=True))
-    rows, across = _shape(len(axes))
-    place: Look = {"loc": "center", "bbox_to_anchor": (1 - 0.45 / across, 0.5 / rows)}
-    figure.legend(found.values(), found, **place).set_in_layout(False)
+    if found.keys() - {"simulation"}:
+        room = 15 * figure.get_figwidth() // (max(len(plain(x)) for x in found) + 8)
+        figure.legend(found.values(), found, loc="outside lower center", ncols=max(int(room), 1))
 
 
 def _latest(runs: xr.Dataset) -> xr.Dataset:
@@ -77,6 +98,7 @@ def _key_axis(ax: Axes, runs: xr.Dataset, key: str, side: str = "x") -> np.ndarr
             for short, formula in zip(names, ticks, strict=True):
                 style.key(ax, f"{short} = {textwrap.fill(shown(formula), 24)}", linestyle="none")
         axis.set_ticks(range(len(ticks)), names)
+        MEANINGS[axis] = ticks.tolist()
         ax.set(**{f"{side}lim": (-0.5, len(ticks) - 0.5)})
         ticks = np.arange(float(len(ticks)))
     elif ticks.dtype.kind == "i":
@@ -96,17 +118,16 @@ def _is_geometric(ticks: np.ndarray) -> bool:
 def against(runs: xr.Dataset, key: str) -> Figure:
     """Each column against one key, with the theory wherever there is one."""
     runs = _latest(runs)
-    figure, axes = _panels(runs)
+    figure, axes = _panels(runs, _telling(runs))
     curves = [(curve, estimates(curve), name, look) for curve, name, look in _curves(runs, key)]
+    has_theory = False
     for column, ax in axes.items():
         x = _key_axis(ax, runs, key)
         means = np.array([found[column][0].values for _, found, _, _ in curves])
         if (means > 0).all() and means.max() > 30 * means.min():
             ax.set_yscale("log")
         ax.set_ylabel(_column_label(runs, column))
-        if np.isnan(means).all():
-            style.say(ax, "Unknown: see the\nnotes of summary.csv")
-    for curve, found, name, look in curves:
+    for curve, found, name, look in curves if axes else ():
         some = style.a_few(range(len(x)), MOST_PREDICTIONS)
         points = list(points_of(curve.isel({key: some})))
         for column, ax in axes.items():
@@ -114,10 +135,17 @@ def against(runs: xr.Dataset, key: str) -> Figure:
             theory = np.array([predicted(column, point) for point in points])
             theory = np.where(found[column][0][some] > 0, theory, math.nan)
             if np.isfinite(theory).any():
-                style.at_points(ax, x[some], theory, color=look["color"], lw=0.8)
+                label, has_theory = _line_label("theory", name), True
+                style.at_points(ax, x[some], theory, color=look["color"], lw=0.8, label=label)
                 _name_theory(ax, style.RING)
     _legend(figure, axes)
-    return figure
+    drawn = f"The estimates of summary.csv against {plain(style.key_symbol(key))}. "
+    to_see = "Rings and lines are the theory. Where it holds, the points lie on them." * has_theory
+    return caption(figure, runs, drawn + _in_words(runs, axes), to_see, widened=has_theory)
+
+
+def _line_label(kind: str, name: str) -> str:
+    return f"_{kind}" if name == "simulation" else f"_{kind}, {name}"
 
 
 def _name_theory(ax: Axes, look: Look) -> None:
@@ -128,30 +156,42 @@ def _name_theory(ax: Axes, look: Look) -> None:
 def time_step(runs: xr.Dataset) -> Figure:
     """Each column's bias against √Δt, relative to its extrapolation to Δt = 0."""
     runs = _latest(runs)
-    figure, axes = _panels(runs)
-    for curve, name, look in _curves(runs, "dt"):
-        for column, estimated in estimates(curve).items():
-            _bias(axes[column], curve, column, estimated, look | {"label": name})
+    curves = [(curve, estimates(curve), name, look) for curve, name, look in _curves(runs, "dt")]
+    clear = [x for x in _telling(runs) if any(_fitted(each[0], each[1][x]) for each in curves)]
+    figure, axes = _panels(runs, clear)
     for column, ax in axes.items():
-        if not ax.containers:
-            style.say(ax, "No limit that is\nclearly above zero")
-        ax.axhline(0, color="0.8", lw=0.6, zorder=0)
-        symbol = MODELS[runs.model].columns(runs.data_vars)[column].symbol
-        ax.set(xlabel=r"$\sqrt{\Delta t}$ [time$^{1/2}$]", ylabel=f"bias of ${symbol}$ [%]")
-    last = next(reversed(axes.values()))
-    style.key(last, "fit", **REFERENCE)
-    style.key(last, "its limit", marker="o", markerfacecolor="white", linestyle="none")
+        for curve, found, name, look in curves:
+            _bias(ax, curve, column, found[column], look | {"label": name})
+        ax.axhline(0, color="0.8", lw=0.6, zorder=0, label="_no bias")
+        ax.set_xlabel(r"$\sqrt{\Delta t}$ [time$^{1/2}$]")
+        ax.set_ylabel(f"bias of ${_symbol(runs, column)}$ [%]")
+    for last in list(axes.values())[-1:]:
+        style.key(last, "fit", **REFERENCE)
+        style.key(last, "its limit", marker="o", markerfacecolor="white", linestyle="none")
     _legend(figure, axes)
-    return figure
+    drawn = (
+        "The error that the time step causes. Each estimate is shown relative to its own "
+        "extrapolation to Δt = 0, whose error is the bar on the open marker. Dashed lines are the "
+        f"fits, and any solid line is the theory. {_in_words(runs, axes)}"
+    )
+    return caption(figure, runs, drawn, "A bias of order √Δt is a straight line here.")
+
+
+def _fitted(curve: xr.Dataset, estimated: Estimated) -> tuple[np.ndarray, float] | None:
+    """The coefficients and the error of the limit, if that is clearly above zero."""
+    mean, error = (x.values for x in estimated)
+    paper = curve.attrs.get("scheme") == "paper"
+    coefficients, covariance = fit(curve["dt"].values, mean, error, paper)
+    limit_error = math.sqrt(covariance[0, 0])
+    return (coefficients, limit_error) if coefficients[0] > 5 * limit_error else None
 
 
 def _bias(ax: Axes, curve: xr.Dataset, column: str, estimated: Estimated, look: Look) -> None:
-    dt, paper = curve["dt"].values, curve.attrs.get("scheme") == "paper"
-    mean, error = (x.values for x in estimated)
-    coefficients, covariance = fit(dt, mean, error, paper)
-    limit, limit_error = coefficients[0], math.sqrt(covariance[0, 0])
-    if not limit > 5 * limit_error:
+    if not (found := _fitted(curve, estimated)):
         return
+    dt, paper, name = curve["dt"].values, curve.attrs.get("scheme") == "paper", look["label"]
+    (mean, error), (coefficients, limit_error) = (x.values for x in estimated), found
+    limit = coefficients[0]
 
     def percent(values: Any) -> Any:
         return 100 * (values / limit - 1)
@@ -159,21 +199,27 @@ def _bias(ax: Axes, curve: xr.Dataset, column: str, estimated: Estimated, look: 
     root, colour = np.linspace(0, math.sqrt(dt[-1])), look["color"]
     style.dots(ax, np.sqrt(dt), percent(mean), 100 * error / limit, markersize=3.5, **look)
     fitted = bias_terms(root**2, paper, len(dt)) @ coefficients
-    ax.plot(root, percent(fitted), **REFERENCE | {"color": colour, "lw": 0.7})
+    ax.plot(
+        root,
+        percent(fitted),
+        label=_line_label("fit", name),
+        **REFERENCE | {"color": colour, "lw": 0.7},
+    )
     hollow: Look = {"marker": look["marker"], "markerfacecolor": "white", "markersize": 4}
+    hollow["label"] = _line_label("limit", name)
     ax.errorbar(0, 0, 100 * limit_error / limit, color=colour, elinewidth=0.6, **hollow)
     point, steps = next(points_of(curve)), np.linspace(0, root[-1], 7)
     theory = np.array([predicted(column, point.assign_coords(dt=step**2)) for step in steps])
     if np.isfinite(theory).any():  # it is so nearly straight in √Δt that a few steps trace it
-        ax.plot(steps, percent(theory), color=colour, lw=0.8)
+        ax.plot(steps, percent(theory), color=colour, lw=0.8, label=_line_label("theory", name))
         _name_theory(ax, {})
 
 
 def heat_map(runs: xr.Dataset, across: str, up: str) -> Figure:
     """Each column over two keys."""
     runs = _latest(runs)
-    figure, axes = _panels(runs)
-    for column, (mean, _) in estimates(runs).items():
+    figure, axes = _panels(runs, found := _telling(runs))
+    for column, (mean, _) in found.items():
         ax, values = axes[column], mean.transpose(up, across).values
         x, y = _key_axis(ax, runs, across), _key_axis(ax, runs, up, "y")
         positive = values[values > 0]
@@ -184,11 +230,16 @@ def heat_map(runs: xr.Dataset, across: str, up: str) -> Figure:
             np.ma.masked_invalid(values),
             norm=LogNorm() if wide else None,
             rasterized=True,
+            label=f"_{column}",
         )
+        MEANINGS[mesh] = x, y
         ax.set_facecolor("0.9")
         figure.colorbar(mesh, cax=ax.inset_axes((1.04, 0, 0.06, 1)))
-        ax.set_title(_column_label(runs, column))
-    return figure
+    style.name_panels(list(axes.values()), *(_column_label(runs, column) for column in axes))
+    keys = plain(f"{style.key_symbol(across)} and {style.key_symbol(up)}")
+    drawn = f"The estimates of summary.csv over {keys}. {_in_words(runs, axes)}"
+    to_see = "In a grey cell the estimate is unknown, or it is zero on a logarithmic scale."
+    return caption(figure, runs, drawn, to_see, widened=False)
 
 
 def _cell_edges(centres: np.ndarray, scale: str) -> np.ndarray:

@@ -9,6 +9,7 @@ from .. import theory
 from ..analysis import estimate, points
 from ..analysis.potentials import is_free
 from . import style
+from .headings import caption
 from .style import THEORY, Look
 
 #: Bins of the quotes, and of the price changes, that are shown as one
@@ -26,10 +27,18 @@ def order_book(runs: xr.Dataset) -> Figure:
         name, spreads = f"$N$ = {point.N.item()}", points.spreads_of(point)
         for side, density in (("asks", point.ask_profile), ("bids", point.bid_profile)):
             merged = density.coarsen(quote=MERGED_QUOTES, boundary="trim").mean()
-            label: Look = {"label": name} if side == "asks" else {"alpha": 0.4}
+            label: Look = (
+                {"label": name} if side == "asks" else {"alpha": 0.4, "label": f"_bids, {name}"}
+            )
             style.samples(book, merged.quote, merged.where(merged.any("seed")), **look | label)
         shown = style.a_few(np.argsort(spreads), 30)
-        style.samples(rates, spreads[shown], point.transaction_rate.isel(trader=shown), **look)
+        style.samples(
+            rates,
+            spreads[shown],
+            point.transaction_rate.isel(trader=shown),
+            label=f"_{name}",
+            **look,
+        )
     reach = 2.2 * L if runs.attrs.get("spreads") == "gamma" else 1.3 * spreads.max()
     if free and runs.attrs.get("spreads") == "gamma":
         r = np.linspace(-reach, reach, 601)
@@ -49,7 +58,13 @@ def order_book(runs: xr.Dataset) -> Figure:
     style.legend(book, 0.25, loc="upper center", ncols=3)
     style.legend(rates, loc="upper right")
     style.name_panels([book, rates], "Bids (pale) and asks", "Each trader's activity")
-    return figure
+    drawn = (
+        "(a) The densities of the asks and, paler, the bids, relative to the centre of mass. "
+        "(b) How often each trader transacts, against its own spread."
+    )
+    has_theory = any(len(ax.lines) > len(ax.containers) for ax in (book, rates))
+    to_see = "Lines are the limit of infinitely many traders, to be approached as N grows."
+    return caption(figure, runs, drawn, to_see * has_theory, widened=False)
 
 
 def trend(runs: xr.Dataset) -> Figure:
@@ -62,6 +77,7 @@ def trend(runs: xr.Dataset) -> Figure:
         prices, name = first.trade_price.values, f"$c$ = {point.attrs.get('trend', 0):g}"
         path.plot(first.trade_time, prices - prices[:1], color=look["color"], lw=0.7, label=name)
         if point.price_change_counts.sum():  # the paper's own traders record none
+            look = look | {"label": f"_{name}"}
             _law(law, point, look)
             correlation = point.price_change_autocorrelation.isel(lag=slice(1, 21))
             style.samples(
@@ -72,12 +88,18 @@ def trend(runs: xr.Dataset) -> Figure:
     if not law.containers:
         law.set(xlim=(0.01, 1), ylim=(0.01, 1))
         style.say(law, "No transaction")
-    memory.axhline(0, color="0.8", lw=0.6, zorder=0)
+    memory.axhline(0, color="0.8", lw=0.6, zorder=0, label="_no memory")
     memory.set(xlabel="lag [transactions]", ylabel=r"autocorrelation of $\Delta p$")
     path.set(xlabel="$t$ [time]", ylabel="$p(t) - p(0)$ [price]")
     style.legend(path, 0.3, loc="upper left", ncols=2, handlelength=1)
     style.name_panels(axes, "A price path", "Price changes", "Their memory")
-    return figure
+    drawn = (
+        "The price under trend following of strength c. (a) The first transactions of one run. "
+        "(b) The law of the change of price from one transaction to the next. (c) The correlation "
+        "between changes. Both (b) and (c) use every transaction."
+    )
+    to_see = "A correlation above 0 means that a move tends to be followed by one the same way."
+    return caption(figure, runs, drawn, to_see, widened=False)
 
 
 def _law(ax: Axes, point: xr.Dataset, look: Look) -> None:

@@ -1,4 +1,4 @@
-"""What a set of results shows, in a few sentences and two figures. It is read from the tables."""
+"""What a set of results shows, in a few sentences and figures. It is read from the tables."""
 
 import csv
 from collections import Counter
@@ -12,15 +12,13 @@ from typing import Any, NamedTuple
 from ..config import Study
 from ..models.cautions import cautions
 from ..paper import GENERAL_CLAIM, HARMONIC_CLAIM, N_STAR_CLAIM, PEAK_IN_A_GAP
-from ..values import span, spelled
+from ..values import some_N, span, spelled
 from .captions import CAPTIONS, kind_of
 
 Row = dict[str, Any]
 
-#: Of two studies with this many values of N, the one whose tails go deeper leads the report.
-MANY_N = 8
 #: The kinds of figure that say most about a study, best first
-_LEADING = ("profiles", "potential", "order_book", "trend", "time_step", "map", "turnover")
+_LEADING = ("profiles", "potential", "turnover", "order_book", "trend", "time_step", "map")
 
 
 def read_table(path: Path) -> list[Row]:
@@ -77,24 +75,22 @@ class Findings:
 
     @cached_property
     def main_figures(self) -> list[Path]:
-        """Two of different kinds: the convergence in N and the harmonic comparison, if there."""
+        """The paper's two figures and N*(x), or whatever else says most: three kinds at most."""
 
         def merit(path: Path) -> tuple[Any, ...]:
             study, kind = self.studies[path.parents[1].name], kind_of(path.stem)
             many_N, harmonic = len(study.grid.get("N", ())), study.settings.get("exponent") == 2
-            if kind == "profiles":
-                rank = 0 if many_N > 1 else len(_LEADING)
-                return rank, -min(many_N, MANY_N), study.model != "far_tail", -many_N
-            return (
-                (_LEADING.index(kind) if kind in _LEADING else len(_LEADING) + 1),
-                not harmonic,
-                -len(study.grid.get(kind, ())),
-            )
+            rank = _LEADING.index(kind) if kind in _LEADING else len(_LEADING) + 1
+            if kind == "profiles":  # splitting has no figure of the whole book
+                return rank if many_N > 1 else len(_LEADING), study.model == "far_tail", -many_N
+            if kind == "turnover":
+                return rank, study.name != self._turnover[0], -many_N
+            return rank, not harmonic, -len(study.grid.get(kind, ()))
 
         best: dict[str, Path] = {}
         for path in sorted(self.pictures, key=merit):
             best.setdefault(kind_of(path.stem), path)
-        return list(best.values())[:2]
+        return list(best.values())[:3]
 
     @cached_property
     def _turnover(self) -> tuple[str, str, list[Row]]:
@@ -156,7 +152,7 @@ class Findings:
         for interval, group in groupby(rows, lambda x: x in shown and (x["low"], x["high"])):
             if interval:
                 depths = span([row["depth"] for row in group])
-                steps.append(f"{_some_N(*interval)} at {depths} L")
+                steps.append(f"{some_N(*interval)} at {depths} L")
         text += f"{'; '.join(steps)}."
         if max(row["low"] for row in shown) > min(row["high"] for row in shown):
             text += " So that N depends on the distance."
@@ -183,9 +179,3 @@ def _located(rows: list[Row], *statuses: str) -> list[Row]:
     """The rows of turnover.csv that have found a peak in the tail; by default, however roughly."""
     statuses = statuses or ("resolved", PEAK_IN_A_GAP)
     return [row for row in rows if row["status"] in statuses and row["depth"] >= 0.5]
-
-
-def _some_N(low: float, high: float) -> str:
-    if high - low > 1:
-        return f"between {low:.0f} and {high:.0f}"
-    return f"{low:.0f} or {high:.0f}" if high > low else f"{low:.0f}"

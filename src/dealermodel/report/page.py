@@ -13,23 +13,21 @@ import jinja2
 from ..config import Study
 from ..provenance import versions
 from ..sweep.reading import open_store
-from .captions import CAPTIONS, kind_of
+from .captions import CAPTIONS, caption_in, kind_of
 from .findings import Findings, read_table
 
 #: Longer tables are cut; their CSV files are whole.
 MOST_ROWS = 200
-#: The tables behind a kind of figure, where that is not just the summary
-_TABLES = {
-    "profiles": ("tails.csv", "summary.csv"),
-    "turnover": ("tails.csv", "turnover.csv"),
-    "time_step": ("extrapolation.csv", "summary.csv"),
-}
 
 
 def render(studies: Sequence[Study], results: Path, inputs: Sequence[Path] | None = None) -> str:
     """The page for the tables and figures in `inputs`; by default, for all that are there."""
     if inputs is None:
-        inputs = [*results.glob("*/*.csv"), *sorted(results.glob("*/figures/*.png"))]
+        inputs = [
+            *results.glob("*.md"),
+            *results.glob("*/*.csv"),
+            *sorted(results.glob("*/figures/*")),
+        ]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
@@ -45,22 +43,27 @@ def render(studies: Sequence[Study], results: Path, inputs: Sequence[Path] | Non
         versions={"python": platform.python_version()}
         | versions("snakemake", "dask", "scipy", "matplotlib"),
         most_rows=MOST_ROWS,
+        has_methods=results / "methods.md" in inputs,
     )
 
 
 def _figure(path: Path, inputs: Sequence[Path]) -> dict[str, Any]:
-    folder, kind = path.parents[1], kind_of(path.stem)
-    tables = [name for name in _TABLES.get(kind, ["summary.csv"]) if folder / name in inputs]
-    links = {"PDF": f"figures/{path.stem}.pdf"} | {name: name for name in tables}
+    folder, files = path.parents[1], {"PDF": "pdf", "Its numbers (CSV)": "csv"}
+    links = {
+        text: f"figures/{path.stem}.{kind}"
+        for text, kind in files.items()
+        if path.with_suffix(f".{kind}") in inputs
+    }
     data = path.read_bytes()
     width, height = (int.from_bytes(data[place : place + 4]) for place in (16, 20))  # PNG's header
     return {
         "study": folder.name,
         "name": path.stem,
-        "caption": CAPTIONS[kind],
+        "title": CAPTIONS[kind_of(path.stem)],
+        "caption": caption_in(path),
         "links": {text: quote(f"{folder.name}/{target}") for text, target in links.items()},
         "png": base64.b64encode(data).decode(),
-        "shape": round(width / height, 3),
+        "size": (width * 2 // 3, height * 2 // 3),
     }
 
 

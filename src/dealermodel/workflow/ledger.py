@@ -19,10 +19,13 @@ FIGURE_NAME = rf"(?:{'|'.join(CAPTIONS)})(?:-[uN][\dpe+-]+)?|(?:against|map)(?:-
 class Ledger:
     def __init__(self, config: Config, layout: Layout, rules: Any) -> None:
         self.config, self.layout = config, layout
-        self.products = products_of(config, layout)
+        steps = [step for step in STEPS if hasattr(rules, step)]  # copied rules may lack a new one
+        self.products = {
+            key: x for key, x in products_of(config, layout).items() if x.step in steps
+        }
         #: Those that were not fresh when the invocation began
         self.stale = {product for product in self.products.values() if not product.is_fresh()}
-        self._patterns = {step: list(map(str, getattr(rules, step).output)) for step in STEPS}
+        self._patterns = {step: list(map(str, getattr(rules, step).output)) for step in steps}
 
     def files(self, product: Product) -> list[Path]:
         """The outputs that the product's rule declares."""
@@ -60,7 +63,9 @@ class Ledger:
             path
             for study in self.config.studies
             for pattern in self._patterns["figures"]
-            for path in Path(pattern.format(study=study, figure="")).parent.glob("*.p[dn][fg]")
+            for path in Path(pattern.format(study=study, figure="")).parent.glob(
+                f"*{Path(pattern).suffix}"
+            )
             if path not in ours and re.fullmatch(FIGURE_NAME, path.stem)
         ]
         return sorted({*strays, *(x for each in stale for x in self.files(each) if x.exists())})

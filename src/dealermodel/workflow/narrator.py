@@ -16,7 +16,13 @@ from .products import STEPS, Product
 
 #: Longer lists are cut.
 MOST_LINES = 40
-_NAMES = {"store": "stores", "figures": "figures", "claims": "the claims", "page": "the report"}
+_NAMES = {
+    "store": "stores",
+    "figures": "figures",
+    "claims": "the claims",
+    "methods": "the methods",
+    "page": "the report",
+}
 
 
 class Narrator:

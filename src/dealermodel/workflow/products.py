@@ -12,9 +12,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from .. import engine, sources
+from .. import engine, sources, values
 from ..config import Config, Study
-from ..figures.catalogue import entries
+from ..errors import ConfigError
+from ..figures.catalogue import Entry, entries
 from ..provenance import digest, require_readable
 from ..sweep.contents import Contents
 from ..sweep.layout import Layout
@@ -29,6 +30,7 @@ STEPS = {
     "extrapolation": ("analysis",),
     "figures": ("figures",),
     "claims": ("claims",),
+    "methods": ("report/methods.py",),
     "page": ("report",),
 }
 
@@ -90,18 +92,47 @@ def key_of(step: str, wildcards: Mapping[str, str]) -> tuple[str, ...]:
 
 def products_of(config: Config, layout: Layout) -> dict[tuple[str, ...], Product]:
     """Every product, by its `key_of`."""
-    products = [x for study in config.studies.values() for x in _of_study(study, layout)]
+    drawable = {
+        name: entries(type(study.points[0]), study.grid, study.settings)
+        for name, study in config.studies.items()
+    }
+    _refuse_absent_figures(config, drawable)
+    products = [
+        x
+        for name, study in config.studies.items()
+        for x in _of_study(study, drawable[name], layout)
+    ]
     stores = tuple(product for product in products if product.step == "store")
     names = {"studies": list(config.studies)}
     products.append(Product(layout, "claims", {}, [x.identity for x in stores], stores, names))
-    shown = tuple(product for product in products if product.wanted)
     studies = {name: study.keys for name, study in config.studies.items()}
+    tables = tuple(product for product in products if product.step in ("store", "summary"))
+    data = [list(studies), [product.identity for product in tables]]
+    products.append(Product(layout, "methods", {}, data, tables, {"studies": studies}))
+    shown = tuple(x for x in products if x.wanted and x.step != "methods")
     data = [studies, list(studies), [product.identity for product in shown]]
     products.append(Product(layout, "page", {}, data, shown, {"studies": studies}))
     return {key_of(product.step, product.wildcards): product for product in products}
 
 
-def _of_study(study: Study, layout: Layout) -> Iterator[Product]:
+def _refuse_absent_figures(config: Config, drawable: Mapping[str, list[Entry]]) -> None:
+    """Studies that share the key, as they do through `defaults`, need not all have each figure."""
+    for name, study in config.studies.items():
+        alike = [other for other, x in config.studies.items() if x.figures == study.figures]
+        for asked in sorted(set(study.figures.names) - {"all"}):
+            if not any(entry.is_called(asked) for other in alike for entry in drawable[other]):
+                raise ConfigError(
+                    f"studies.{name}.figures: its grid has no figure {values.shown(asked)}; it has "
+                    f"{', '.join(entry.name for entry in drawable[name]) or 'none'}"
+                )
+
+
+def _is_wanted(entry: Entry, study: Study) -> bool:
+    names, only = study.figures
+    return "all" in names or any(map(entry.is_called, names)) or (entry.is_usual and not only)
+
+
+def _of_study(study: Study, drawable: list[Entry], layout: Layout) -> Iterator[Product]:
     contents, where = Contents(study), {"study": study.name}
     everything = contents.hash()
     keys = {"keys": study.keys}
@@ -109,11 +140,13 @@ def _of_study(study: Study, layout: Layout) -> Iterator[Product]:
     for step, key in (("summary", None), ("turnover", "N"), ("extrapolation", "dt")):
         wanted = key is None or len(study.grid.get(key, ())) > 1
         yield Product(layout, step, where, everything, (store,), wanted=wanted)
-    for entry in entries(type(study.points[0]), study.grid, study.settings):
+    for entry in drawable:
         data, place = contents.hash(entry.selection), where | {"figure": entry.name}
         if entry.name == "market":  # it simulates a path of its own
             data += engine.fingerprint()
-        yield Product(layout, "figures", place, data, (store,), {"entry": entry})
+        yield Product(
+            layout, "figures", place, data, (store,), {"entry": entry[:4]}, _is_wanted(entry, study)
+        )
 
 
 def refuse_newer_store(store: Path) -> None:

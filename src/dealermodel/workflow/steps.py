@@ -85,11 +85,11 @@ def extrapolation(task: Task) -> None:
 
 def figures(task: Task, entry: list[Any]) -> None:
     from ..figures.drawing import draw_one
-    from ..figures.style import save_as
+    from ..figures.saving import save_as
 
-    png, pdf = task.outputs
-    with _opened(task) as (runs,), files.whole(png) as png_draft, files.whole(pdf) as pdf_draft:
-        save_as(draw_one(runs, Entry(*entry)), png_draft, pdf_draft)
+    with _opened(task) as (runs,), ExitStack() as stack:
+        png, pdf, *table = (stack.enter_context(files.whole(path)) for path in task.outputs)
+        save_as(draw_one(runs, Entry(*entry)), png, pdf, *table)
 
 
 def claims(task: Task, studies: list[str]) -> None:
@@ -97,6 +97,13 @@ def claims(task: Task, studies: list[str]) -> None:
 
     with _opened(task) as stores:
         write_csv(check(dict(zip(studies, stores, strict=True))), task.outputs[0])
+
+
+def methods(task: Task, studies: dict[str, Any]) -> None:
+    from ..report.methods import methods_text
+
+    each = [read_study(name, keys) for name, keys in studies.items()]
+    files.write(task.outputs[0], methods_text(each, task.layout.root))
 
 
 def page(task: Task, studies: dict[str, Any], obsolete: dict[str, list[str]]) -> None:
@@ -113,7 +120,8 @@ def page(task: Task, studies: dict[str, Any], obsolete: dict[str, list[str]]) ->
 
 
 STEPS: dict[str, Any] = {
-    step.__name__: step for step in (store, summary, turnover, extrapolation, figures, claims, page)
+    step.__name__: step
+    for step in (store, summary, turnover, extrapolation, figures, claims, methods, page)
 }
 
 

@@ -93,7 +93,7 @@ def _serve(listener: socket.socket) -> None:
 def _load_figures() -> None:
     for name in ("claims", "report.page", "figures.drawing", "figures.sweeps"):
         importlib.import_module(f"..{name}", __package__)
-    importlib.import_module("..figures.style", __package__).warm_up()
+    importlib.import_module("..figures.saving", __package__).warm_up()
 
 
 def _work(link: socket.socket, folder: str, arguments: list[str]) -> None:

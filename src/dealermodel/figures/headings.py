@@ -1,0 +1,122 @@
+"""Words about the runs that a figure shows: its heading, its caption and the names of its keys."""
+
+import re
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ..analysis.axes import constants_of, grid_of, seed_counts, setting, with_seeds
+from ..analysis.points import telling_axes
+from ..analysis.potentials import has_formula
+from ..models import KEYS, MODELS
+from ..values import listed
+from ..values import shown as quoted
+from .numbers import plain
+
+#: With fewer bins, a point is visibly an average over its bin, and the heading says so.
+FINE_BINS = 120
+
+
+def heading(runs: xr.Dataset, shows_runs: bool, width: int) -> str:
+    parts = [*_parameters(runs), _sample(runs)] if shows_runs else _parameters(runs)
+    if shows_runs and runs.attrs.get("bins", FINE_BINS) < FINE_BINS:
+        parts.append(f"coarse bins of {3 / runs.bins:.2g} $L$")
+    lines = [parts[0]]
+    for part in parts[1:]:
+        if len(re.sub(r"\\[a-zA-Z]+|[${}_]", "", lines[-1] + part)) > width:
+            lines.append(part)
+        else:
+            lines[-1] += f", {part}"
+    return ",\n".join(lines)
+
+
+def caption(
+    figure: Figure,
+    runs: xr.Dataset,
+    drawn: str,
+    to_see: str,
+    *,
+    shows_runs: bool = True,
+    widened: bool = True,
+) -> Figure:
+    """Give a figure its caption: what is drawn, what to see in it, and from which runs.
+
+    `widened` says whether it has any theory that depends on the spread.
+    """
+    varied = [
+        f"{key_symbol(key)} = {listed(ticks)}" for key, ticks in grid_of(runs).items() if ticks[1:]
+    ]
+    source = "; ".join([*varied, ", ".join(_parameters(runs))])
+    if not shows_runs:
+        source = f"No runs are shown. The parameters are {source}."
+    else:
+        source = f"From runs with {source}; {_sample(runs)}."
+        if any(each.has_yerr for ax in figure.axes for each in ax.containers):  # type: ignore[attr-defined]
+            source += " Error bars are one standard error across seeds."
+    has_scheme = "scheme" in runs.attrs or "scheme" in runs.coords
+    if widened and has_scheme and (setting(runs, "scheme") == "paper").any():
+        source += (
+            " The paper's scheme misses crossings within a step, so for it the theory has the "
+            "widened spread L + 0.5826 σ√(2Δt)."
+        )
+    figure.set_label(" ".join(filter(None, (drawn, to_see, plain(source)))))
+    return figure
+
+
+def key_symbol(key: str) -> str:
+    if key not in KEYS:  # a constant of the potential
+        return f"${key}$" if re.fullmatch("[a-zA-Z]", key) else key
+    return f"${KEYS[key].symbol}$" if KEYS[key].symbol else key
+
+
+def key_units(runs: xr.Dataset, key: str) -> str:
+    if key not in KEYS or (key == "u" and has_formula(runs)):  # only the user knows them
+        return "1"
+    if key == "u":
+        harmonic = "exponent" not in runs.dims and runs.attrs.get("exponent", 2) == 2
+        return "time^(-1/2)" if harmonic else "(price^(2-p)/time)^(1/2)"
+    return KEYS[key].units
+
+
+def key_equals(key: str, value: Any) -> str:
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, list | tuple):
+        return f"{key} {quoted(list(value))}"
+    if key == "potential":
+        return f"$U$ = {quoted(value)}"
+    if key == "depth":
+        return f"down to the depth {value:g} $L$"
+    if isinstance(value, str):
+        return f"{value} {key}"
+    return f"{key_symbol(key)} = {value:g}"
+
+
+def _parameters(runs: xr.Dataset) -> list[str]:
+    """The keys that all the runs share: the main ones, and any other that has been set."""
+    model = MODELS[runs.model]
+    parts = [
+        key_equals(x, runs[x]) for x in telling_axes(runs) if x in runs.coords and runs[x].size == 1
+    ]
+    for name, declared in model.declared().items():
+        if name in runs.attrs and name not in (*model.axes, "t_end", "markets") and declared.sweeps:
+            is_set = runs.attrs[name] != model.model_fields[name].default
+            if is_set or name in ("L", "sigma", "scheme", "depth"):
+                parts.append(key_equals(name, runs.attrs[name]))
+    parts += [key_equals(*each) for each in constants_of(runs).items() if each[0] not in runs.dims]
+    if "time" in runs.coords and runs.time.size == 1:
+        parts.append(f"$t$ = {runs.time.item():g}")
+    return parts
+
+
+def _sample(runs: xr.Dataset) -> str:
+    counts = seed_counts(with_seeds(runs))
+    fewest, most = counts.min().item(), counts.max().item()
+    size = ""
+    if "markets" in runs.attrs:
+        size = f" of {runs.markets} markets"
+    elif "t_end" in runs.attrs:
+        size = f" of time {runs.t_end:g}"
+    if most == 1:
+        return f"one seed{size} (errors unknown)"
+    return f"{most} seeds{size}" if fewest == most else f"{fewest} to {most} seeds{size}"
