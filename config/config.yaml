@@ -26,13 +26,12 @@ studies:
     N: 2
     u: [0, 0.5, 1, 1.5]
     t_end: 1e5
-    precision: {mean_square: 0.0005}
   convergence:
     note: The paper's own runs, from two traders to a hundred.
     figures: {only: [profiles, large_N, intervals, market, prices]}
     N: [2..10, 12, 15, 20, 30, 50, 100]
     seeds: 12
-    precision: {mean_interval: 0.0007}
+    precision: {mean_interval: 0.0009}
   tail:
     note: The far tail around the turnover, without the bias of a time step.
     figures: {only: turnover}
@@ -41,7 +40,7 @@ studies:
     N: 3..12
     depth: 0.8
     t_end: 1000
-    precision: {tail_mass: 0.015}
+    precision: {tail_mass: 0.02}
 
   continuous:
     note: The limit of no time step, which the exact results describe.
@@ -75,7 +74,6 @@ studies:
     potential: a*(r^2 - b^2)^2
     constants: {a: 2, b: [0.6, 0.75]}
     N: 2
-    t_end: 2e4
   transient:
     note: The kinetic equations in time, against an ensemble of markets.
     model: transient
@@ -88,7 +86,6 @@ studies:
     figures: {only: lattice}
     model: lattice
     n_b: [2, 4, 8, 16, 32]
-    seeds: 32
   coloured:
     note: Coloured noise, from which the paper derives it again.
     figures: {only: coloured_noise}

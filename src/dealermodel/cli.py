@@ -14,7 +14,7 @@ from typing import Any, TextIO
 
 from . import __version__, terminal
 from .errors import DealerModelError
-from .workflow import environment
+from .workflow import environment, warm
 from .workflow.environment import plain_errors, workflow_folder
 
 __all__ = ["init", "main", "pack", "prune", "run", "status", "workflow_folder"]
@@ -46,10 +46,12 @@ def run(config: Path, options: list[str]) -> None:
     os.environ[environment.CONFIG_VARIABLE] = str(config.absolute())
     environment.ensure_writable_caches()
 
-    from snakemake.cli import main as snakemake
-
+    is_dry = any(option in ("-n", "--dry-run", "--dryrun") for option in options)
     try:
-        snakemake([f"--snakefile={workflow_folder() / 'Snakefile'}", *options])
+        with nullcontext() if is_dry else warm.serving():  # it starts up while Snakemake does
+            from snakemake.cli import main as snakemake
+
+            snakemake([f"--snakefile={workflow_folder() / 'Snakefile'}", *options])
     finally:  # its limit on the rate of jobs leaves timers, which would delay the exit by a second
         for thread in threading.enumerate():
             if isinstance(thread, threading.Timer):

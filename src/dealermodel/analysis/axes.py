@@ -37,7 +37,7 @@ def grid_of(runs: xr.Dataset) -> dict[str, tuple[Any, ...]]:
 def setting(runs: xr.Dataset, key: str) -> xr.Variable:
     """The value of a key at each point, whether or not it varies."""
     if key in runs.coords:
-        return runs[key].variable
+        return runs.variables[key]
     if key in (constants := constants_of(runs)):
         return xr.Variable((), constants[key])
     if key not in runs.attrs and (model := MODELS[runs.attrs["model"]]).declared()[key].optional:

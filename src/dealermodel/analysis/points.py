@@ -10,7 +10,7 @@ from scipy import integrate
 
 from .. import theory
 from ..engine.spreads import relative_spreads
-from .axes import axes_of, select_each
+from .axes import axes_of, select_each, value_of
 from .masses import bin_edges, density_between, edges_near, mass_below, mass_beyond
 from .potentials import has_formula, is_free, potential_of
 
@@ -37,22 +37,29 @@ def is_plain(runs: xr.Dataset) -> bool:
     return str(runs.attrs.get("spreads", "equal")) == "equal" and not runs.attrs.get("trend")
 
 
+def _fixed(runs: xr.Dataset, key: str) -> Any:
+    """As `runs.L`, which takes a hundred times as long to find an attribute."""
+    return runs.attrs[key] if key in runs.attrs else runs[key]
+
+
 def time_scale(runs: xr.Dataset) -> float:
     """L²/(4σ²), which is 1 for the paper's parameters."""
-    return float(runs.L / (2 * runs.sigma)) ** 2
+    return float(_fixed(runs, "L") / (2 * _fixed(runs, "sigma"))) ** 2
 
 
 def spread(point: xr.Dataset) -> float:
     """The L to use in the theory: widened for the paper's scheme, which misses crossings."""
+    L = _fixed(point, "L")
     if point.attrs.get("scheme") == "paper":
-        return theory.effective_spread(point["dt"].item(), point.L, point.sigma)
-    return float(point.L)
+        return theory.effective_spread(value_of(point, "dt"), L, _fixed(point, "sigma"))
+    return float(L)
 
 
 def spreads_of(point: xr.Dataset) -> np.ndarray:
     """Each trader's spread, widened like `spread`."""
-    each = point.L * relative_spreads(point.attrs.get("spreads", "equal"), point.N.item())
-    return each + (spread(point) - point.L)
+    L = _fixed(point, "L")
+    each = L * relative_spreads(point.attrs.get("spreads", "equal"), value_of(point, "N"))
+    return each + (spread(point) - L)
 
 
 def physics(point: xr.Dataset) -> dict[str, Any]:

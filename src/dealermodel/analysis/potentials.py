@@ -37,7 +37,7 @@ def potential_of(point: xr.Dataset) -> Potential:
         raise ValueError(f"these runs vary {', '.join(varied)}; select one point")
     L, sigma = (value_of(point, key) for key in ("L", "sigma"))
     if not has_formula(point):
-        u = point.u.item() if "u" in point.coords else 0.0
+        u = value_of(point, "u") if "u" in point.coords else 0.0
         has_exponent = "exponent" in point.attrs or "exponent" in point.coords
         return PowerLaw(L, sigma, u, value_of(point, "exponent") if has_exponent else 2)
     if "potential_energy" not in point.coords:

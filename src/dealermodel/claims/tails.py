@@ -107,10 +107,12 @@ def _support(point: xr.Dataset) -> Iterator[Never]:
 
 
 def _solved(point: xr.Dataset, masses: xr.DataArray, solved: list[Solved]) -> Iterator[Equals]:
+    if point.N == 2 or not any(mass > 0 for mass in solved):
+        return
+    samples, bias = math.inf if point.model == "far_tail" else positions(point), allowance(point)
     for place, (depth, mass) in enumerate(zip(masses.depth.values, solved, strict=True)):
-        is_sampled = point.model == "far_tail" or mass * positions(point) > FEWEST_SAMPLES
-        if point.N > 2 and mass > 0 and is_sampled:
-            bound = mass.error + mass * (allowance(point) + _near_edge(point, depth))
+        if mass > 0 and mass * samples > FEWEST_SAMPLES:
+            bound = mass.error + mass * (bias + _near_edge(point, depth))
             if bound < MASS_RESOLUTION * mass / 4:  # or it could not agree, however long the runs
                 measured = across_seeds(masses.isel(depth=place))
                 if measured.value:  # runs that miss the rare, heavy events also scatter too little

@@ -33,7 +33,7 @@ def transient(point: xr.Dataset) -> Figure:
     style.legend(book, loc="upper left")
     style.name_panels([book, residuals], "The order book in time", "Simulation minus equation")
     drawn = (
-        f"(a) An ensemble of two-trader markets that all start at r = {kinetics.initial_r(point):g} "
+        f"(a) Many two-trader markets that all start at r = {kinetics.initial_r(point):g} "
         "(points), and the solution of the reduced master–Liouville equation (lines). "
         "(b) The ensemble minus the solution's average over each bin."
     )

@@ -184,8 +184,8 @@ def _study(study: Study, summary: Path) -> Iterator[str]:
         targets = " and ".join(f"{100 * x:g} % in `{name}`" for name, x in study.precision.items())
         yield (
             f"Each point started with {len(study.seeds)} runs and gained more, up to "
-            f"{study.max_seeds}, until the relative error was at most {targets}. That took {counts} "
-            "runs."
+            f"{study.max_seeds}, until the relative error was at most {targets}. "
+            f"That took {counts} runs."
         )
         short = {
             tuple(row[key] for key in study.grid) for row in rows if row["converged"] != "True"

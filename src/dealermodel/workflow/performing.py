@@ -4,6 +4,7 @@ import argparse
 import errno
 import logging
 import os
+import time
 from pathlib import Path
 
 from .. import terminal
@@ -44,6 +45,7 @@ def perform(arguments: list[str]) -> int:
 
                 derive(tickets.read(path), inputs, args.output, args.threads)
             tickets.mark_done(path)
+            log.debug("done in %.2f CPU seconds", time.process_time())
         except KeyboardInterrupt:
             log.error("Error: stopped. The same command goes on from here.")
         except (DealerModelError, OSError) as error:
