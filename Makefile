@@ -11,7 +11,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 PY := .venv/bin/python
 READY := .venv/.ready-$(EXTRAS)
 
-.PHONY: all setup test test-systems lint docs schema bench verify
+.PHONY: all setup test test-systems lint docs reference schema bench verify
 
 all: $(READY)
 	@$(PY) -m dealermodel run "$(CONFIG)" $(ARGS)
@@ -42,6 +42,9 @@ lint: $(READY)
 
 docs: $(READY)
 	$(PY) -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . site
+
+reference: $(READY)
+	$(PY) docs/reference.py > docs/reference.md
 
 schema: $(READY)
 	$(PY) -m dealermodel.config.schema > workflow/schemas/config.schema.yaml

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from dealermodel.workflow.environment import WARM_VARIABLE
 
+from . import scale
 from .measure import ROOT, busy_seconds, folder, python, show
-
-Row = dict[str, object]
+from .scale import LOOPBACK, Row
 
 STORE = "results/s/runs.zarr"
 GRID = {"N": "2..21", "u": {"from": 0, "to": 0.9, "count": 10}, "seeds": 4, "t_end": 1000}
@@ -32,6 +32,17 @@ from dealermodel.workflow import environment, performing
 environment.prepare_for_jobs()
 os._exit(max(map(performing.perform, json.loads(sys.argv[1]))))
 """
+ONE_CORE = """
+import time
+from pathlib import Path
+from dealermodel import simulate
+simulate(t_end=1)
+began = time.perf_counter()
+for u in (0, 1):
+    for seed in range(16):
+        simulate(21, u, seed)
+Path("seconds").write_text(str(time.perf_counter() - began))
+"""
 NO_WORK = {"t_init": 0, "t_end": 0.01}
 
 
@@ -47,13 +58,22 @@ def sweep(checkout: Path) -> Row:
     return {"loop": loop, "store": store, "report": report} | ratios
 
 
-def add(checkout: Path) -> Row:
-    """One more N for the README's study."""
+def add(checkout: Path) -> list[Row]:
+    """One more N for the README's study, against those 32 runs on one core. Three times."""
     with folder(checkout) as work:
         work.configure(N="2..20", u=[0, 1], seeds=16)
         work.run("--cores=2")
+        shutil.copytree(work.path / "results", before := work.path / "before")
         work.configure(N="2..21", u=[0, 1], seeds=16)
-        return {"one more N": work.run("--cores=2").seconds, "no change": work.run().seconds}
+        rows: list[Row] = []
+        for _ in range(3):
+            shutil.rmtree(work.path / "results")
+            shutil.copytree(before, work.path / "results")
+            python("-c", ONE_CORE, memory=False, **work.options)
+            alone, added = float((work.path / "seconds").read_text()), work.run("--cores=2").seconds
+            times = {"one more N": added, "its runs on one core": alone, "ratio": added / alone}
+            rows.append(times | {"no change": work.run().seconds})
+        return rows
 
 
 def dry(checkout: Path) -> Row:
@@ -69,39 +89,17 @@ def overheads(checkout: Path) -> Row:
 
     def each(rule: str, *options: str) -> float:
         seconds = []
-        for seeds in (1, 1, 5001):  # the first starts the worker's engine
+        for seeds in (1, 1, 50_001):  # the first starts the worker's engine
             with folder(checkout) as work:
                 work.configure(N=2, seeds=seeds, **NO_WORK)
                 seconds.append(work.run("--cores=1", "--until", rule, *options).seconds)
-        return (seconds[2] - seconds[1]) / 5
+        return (seconds[2] - seconds[1]) / 50
 
-    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with folder(checkout) as work:
         env = {"PYTHONPATH": work.options["env"]["PYTHONPATH"]}
-    with LocalCluster(n_workers=1, threads_per_worker=1, env=env, **loopback) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=1, env=env, **LOOPBACK) as cluster:
         on_dask = each("simulate_on_cluster", "--config", f"scheduler={cluster.scheduler_address}")
     return {"ms a run, here": each("simulate"), "ms a run, on Dask": on_dask}
-
-
-def size(checkout: Path, seeds: int) -> Row:
-    """100 points of short runs: computed on two cores, and then reduced again on one and on two."""
-    with folder(checkout) as work:
-        work.configure(
-            N="2..26", u=[0, 0.2, 0.4, 0.6], seeds=seeds, t_init=2, t_end=10, keep_trades=100
-        )
-        whole = work.run("--cores=2", memory=True)
-        one, two = (work.run(f"--cores={n}", "--forcerun=store").seconds for n in (1, 2))
-        files = list((work.path / "results/cache").rglob("*.npz"))
-        return {
-            "runs": len(files),
-            "cache MB": sum(path.stat().st_size for path in files) / 1e6,
-            "whole": whole.seconds,
-            "peak MB": whole.megabytes,
-            "reduce, 1 core": one,
-            "2 cores": two,
-            "speed-up": one / two,
-            "dry run": work.run("-n").seconds,
-        }
 
 
 def reproduction(checkout: Path, config: str) -> Row:
@@ -158,7 +156,10 @@ BENCHMARKS = {
     "add": [add],
     "dry": [dry],
     "overheads": [overheads],
-    "size": [lambda checkout: size(checkout, 100), lambda checkout: size(checkout, 1000)],
+    "many": [scale.many],
+    "size": [scale.size],
+    "million": [scale.million],
+    "clusters": [scale.clusters],
     "make": [lambda checkout: reproduction(checkout, "config.yaml")],
     "quick": [lambda checkout: reproduction(checkout, "quick.yaml")],
 }
@@ -181,7 +182,9 @@ def main() -> None:
         compile_kernels(checkout)
     for name in args.benchmarks:
         for (code, checkout), measure in product(checkouts.items(), BENCHMARKS[name]):
-            show(f"{name}, {code} checkout (times in seconds)", [measure(checkout)])
+            found = measure(checkout)
+            rows = found if isinstance(found, list) else [found]
+            show(f"{name}, {code} checkout (times in seconds)", rows)
 
 
 if __name__ == "__main__":

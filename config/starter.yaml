@@ -18,6 +18,7 @@ defaults:
 studies:
   traders:
     N: 2..10
+    # figures: [market, intervals] # besides the usual ones; or all
   potential:
     N: 2
     u: [0, 0.5, 1, 1.5] # the strength of the harmonic potential U = u^2 r^2 / 2

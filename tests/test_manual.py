@@ -1,6 +1,7 @@
 """The manual's code runs, and its lists are complete."""
 
 import re
+import runpy
 import textwrap
 import tomllib
 
@@ -17,6 +18,8 @@ from dealermodel.config import parse_config
 from dealermodel.config.schema import as_text, schema
 from dealermodel.models import MODELS
 from dealermodel.potentials.formulas import FUNCTIONS
+from dealermodel.sweep.layout import Layout
+from dealermodel.workflow.products import products_of
 
 from .project import ROOT, edit
 from .samples import study
@@ -95,16 +98,27 @@ def test_every_column_is_described():
     assert {name.removesuffix("_se") for name in columns} <= described
 
 
-def test_every_public_function_is_in_the_reference():
+def test_the_reference_is_current_and_has_every_public_function():
     page = (ROOT / "docs/reference.md").read_text()
-    functions = [name for name in dealermodel.__all__ if not name.endswith(("Error", "Warning"))]
-    assert all(f"dealermodel.{name}" in page for name in functions)
+    assert page == runpy.run_path(ROOT / "docs/reference.py")["page"](), "run make reference"
+    assert all(
+        f"### `{name}`" in page for name in set(dealermodel.__all__) - {"analysis", "theory"}
+    )
     for module in (dealermodel.theory, dealermodel.analysis):
         assert [
             name
             for name in module.__all__
             if name != "Potential" and not getattr(module, name).__doc__
         ] == []
+
+
+def test_the_example_of_a_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(*blocks("figures.md", "python"), {})
+    table = pd.read_csv("interval.csv")
+    assert (set(table.series), table.error.count()) == ({"simulation", "sum rule"}, 5)
+    for text in blocks("figures.md", "yaml"):
+        assert products_of(parse_config(yaml.safe_load(text)), Layout(tmp_path))
 
 
 def test_the_schema_is_current_and_takes_our_configs():

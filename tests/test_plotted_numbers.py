@@ -1,6 +1,9 @@
 """Each kind of figure, read back: its points are the runs', and its lines are the theory."""
 
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from dealermodel import theory
@@ -8,6 +11,7 @@ from dealermodel.analysis import extrapolate, summarise, tail_masses, turnover
 from dealermodel.analysis.axes import grid_of
 from dealermodel.figures.catalogue import entries
 from dealermodel.figures.drawing import draw_one
+from dealermodel.figures.numbers import as_csv
 from dealermodel.models import MODELS
 
 from .samples import study
@@ -18,14 +22,42 @@ WIDENED = theory.effective_spread(DT)
 
 def panels(runs, name):
     (entry,) = (x for x in entries(MODELS[runs.model], grid_of(runs), runs.attrs) if x.name == name)
-    return draw_one(runs, entry).axes
+    assert_table_is_drawing(figure := draw_one(runs, entry))
+    return figure.axes
+
+
+def table_of(figure):
+    return pd.read_csv(
+        io.StringIO(as_csv(figure)), dtype={"series": str, "y": float, "error": float}
+    )
+
+
+def assert_table_is_drawing(figure):
+    """Every point and vertex is a row of the CSV, with its error, under a name of its own."""
+    table = table_of(figure)
+    assert not table.series.str.match(r"series \d|_|$|.*[$\\]").any()
+    for panel, ax in zip("abcdefghi", figure.axes, strict=False):
+        rows = table[table.panel == panel]
+        series = [dots(ax, place) for place in range(len(ax.containers))]
+        series += [(x, y, np.nan * y) for x, y in curves(ax)]
+        points = np.concatenate([np.empty((3, 0)), *map(np.array, series)], axis=1)
+        points = points[:, np.isfinite(points[:2]).all(axis=0)]
+        np.testing.assert_allclose(rows.y[: points.shape[1]], points[1], rtol=1e-10)
+        np.testing.assert_allclose(rows.error[: points.shape[1]], points[2], rtol=1e-10)
+        is_level = np.isin(points[0], (0, 1))  # such a line is drawn in shares of the panel
+        if pd.api.types.is_numeric_dtype(table.x):
+            np.testing.assert_allclose(rows.x[: len(is_level)][~is_level], points[0][~is_level])
+        has_areas = any(type(x).__name__ == "QuadMesh" for x in ax.collections)
+        if not (has_areas or rows.series.str.contains("95 %").any()):
+            assert len(rows) == points.shape[1]
 
 
 def dots(ax, which=0):
     """The x, y and error of one series of points, by its label or its place."""
     named = [x for x in ax.containers if x.get_label() == which]
-    line, _, (bars,) = named[0] if isinstance(which, str) else ax.containers[which]
-    errors = [np.ptp(bar[:, 1]) / 2 if len(bar) else np.nan for bar in bars.get_segments()]
+    line, _, bars = named[0] if isinstance(which, str) else ax.containers[which]
+    segments = bars[0].get_segments() if bars else [[]] * len(line.get_xdata())
+    errors = [np.ptp(bar[:, 1]) / 2 if len(bar) else np.nan for bar in segments]
     return *np.array(line.get_data(), float), np.array(errors)
 
 
@@ -78,25 +110,34 @@ def pair():
 
 def test_the_figures_against_N(traders):
     L, summary = theory.effective_spread(DT / 2), summarise(traders)
-    few, few_tails, many, _ = panels(traders, "profiles")
-    assert_drawn(few, lambda r: theory.tent(r, L))
-    assert_scatter_about(dots(few, "$N$ = 2"), lambda r: theory.tent(r, L))
-    solver = theory.ManyTraders(5, L, books=100_000)
-    assert_drawn(few, lambda r: np.nan_to_num(solver.profile(r)[0]))
-    assert_scatter_about(dots(few_tails, 2), lambda r: np.nan_to_num(solver.profile(r)[0]))
-    assert_drawn(many, lambda r: theory.nlo_profile(r, 100, L))
+    book, tail, fewer, more = panels(traders, "profiles")
+    assert_drawn(book, lambda r: theory.tent(r, L))
+    assert_scatter_about(dots(book, "$N$ = 2"), lambda r: theory.tent(r, L))
 
-    by_depth, by_N, peaks = panels(traders, "turnover")
+    def solved(N):
+        return lambda r: np.nan_to_num(theory.ManyTraders(N, L, books=100_000).profile(r)[0])
+
+    assert_drawn(tail, solved(5))
+    assert_scatter_about(dots(tail, "$N$ = 5"), solved(5))
+    assert_drawn(tail, lambda r: theory.nlo_profile(r, 100, L))
+    assert_scatter_about(dots(fewer, "$N$ = 3"), lambda r: solved(3)(r) / solved(5)(r))
+    bins = traders.profile.mean("seed").sel(u=0).where(abs(abs(traders.r) - 1.02) < 0.02).sum("r")
+    assert dots(more, "$N$ = 20")[1][0] == pytest.approx(bins.sel(N=20) / bins.sel(N=5))
+    assert "N = 2, 3, 5, 20, 100; u = 0" in book.figure.get_label()
+
+    by_N, peaks = panels(traders, "turnover")
     masses, found = tail_masses(traders).mean("seed").squeeze(), turnover(traders).squeeze()
-    np.testing.assert_allclose(np.nan_to_num(dots(by_depth, "$N$ = 5")[1]), masses.sel(N=5))
-    np.testing.assert_allclose(dots(by_N, "0.5")[1], masses[:, 0] / masses[:, 0].max())
+    np.testing.assert_allclose(dots(by_N, "$x$ = 0.5 $L$")[1], masses[:, 0] / masses[:, 0].max())
+    assert "These runs resolve N* at no depth" in peaks.figure.get_label()
     (_, low), (_, high) = peaks.collections[0].get_segments()[0]
     assert (low, high) == (found.low[0], found.high[0]) == (4, 19)
 
     ratio = summary.corrected_tail_mass.sel(N=[20, 100], u=0) / [
         theory.nlo_tail_mass(N) for N in (20, 100)
     ]
-    np.testing.assert_allclose(dots(panels(traders, "large_N")[1])[1], ratio)
+    growth = panels(traders, "large_N")[1]
+    np.testing.assert_allclose(dots(growth)[1], ratio)
+    assert curves(growth)[1][1, 0] < 1 < curves(growth)[1][1, -1]  # it crosses the formula
 
     means = panels(traders, "intervals")[1]
     assert_is_column(dots(means), summary, "mean_interval")
@@ -153,6 +194,10 @@ def test_the_time_step_and_a_map():
     assert_drawn(ax, lambda root: 100 * (theory.effective_spread(root**2, 1) ** 2 / 2 / limit - 1))
     mesh = panels(runs, "map-L-dt")[0].collections[0]
     np.testing.assert_allclose(mesh.get_array(), summary.mean_interval.transpose("dt", "L"))
+    cells = table_of(mesh.figure).query("panel == 'a'")
+    expected = [summary.mean_interval.sel(L=x, dt=y) for x, y in zip(cells.x, cells.y, strict=True)]
+    assert len(cells) == 25
+    np.testing.assert_allclose(cells.value, expected)
 
 
 def test_the_figures_of_unequal_traders():

@@ -34,7 +34,7 @@ def test_growing_and_shrinking_a_grid(project):
 
 
 def test_a_removed_N_leaves_the_tables_and_the_figures(project):
-    project.configure(N=[3, 4])
+    project.configure(N=[3, 21, 22], figures="market")
     project.run()
     before = project.files()
     assert {"s/turnover.csv", "s/figures/turnover.png"} < set(before)
@@ -42,11 +42,11 @@ def test_a_removed_N_leaves_the_tables_and_the_figures(project):
     assert project.run() == []
     assert project.summary().N.tolist() == [3]
     assert not list(project.results.glob("s/**/turnover.*"))
-    assert "N = 4" not in (project.results / "claims.csv").read_text()
+    assert "N = 21" not in (project.results / "claims.csv").read_text()
     assert "turnover.csv" not in (project.results / "report.html").read_text()
     # Only one figure shows nothing but N = 3.
-    unchanged = {name for name, stamp in project.files().items() if before[name] == stamp}
-    assert unchanged == {"s/figures/market.png", "s/figures/market.pdf"}
+    unchanged = {name for name, stamp in project.files().items() if before.get(name) == stamp}
+    assert unchanged == {f"s/figures/market.{kind}" for kind in ("png", "pdf", "csv")}
     assert project.out_of_date() == set()
 
 
@@ -65,7 +65,7 @@ def test_a_file_goes_only_when_its_replacement_is_made(project):
     assert before.items() - project.files().items() == {("s/runs.zarr", before["s/runs.zarr"])}
     assert project.out_of_date() == ours - {"s/runs.zarr"}
     project.run("results/s/figures")
-    drawn = {"s/runs.zarr", "s/figures/lattice.png", "s/figures/lattice.pdf"}
+    drawn = {"s/runs.zarr", *(f"s/figures/lattice.{kind}" for kind in ("png", "pdf", "csv"))}
     assert project.out_of_date() == ours - drawn
 
     assert project.run("--touch") == []
@@ -79,7 +79,7 @@ def test_a_file_goes_only_when_its_replacement_is_made(project):
 
     edit(project.folder / SUMMARY, ",3,", ",4,")
     project.run("--dry-run")
-    assert project.scheduled() == {"summary", "page"}
+    assert project.scheduled() == {"summary", "methods", "page"}
     project.run("--dry-run", "--forcerun", "store")
     assert {"store", "summary", "figures", "claims", "page"} < project.scheduled()
 
@@ -137,9 +137,9 @@ def test_editing_code_rebuilds_what_depends_on_it(project):
         ("cli.py", set()),
         ("engine/lattice.py", set()),
         ("report/page.html", {"page"}),
-        ("values.py", {"runs_cached", "store", "summary", "figures", "claims", "page"}),
+        ("values.py", {"runs_cached", "store", "summary", "figures", "claims", "methods", "page"}),
         ("figures/style.py", {"figures", "page"}),
-        ("analysis/estimates.py", {"summary", "figures", "claims", "page"}),
+        ("analysis/estimates.py", {"summary", "figures", "claims", "methods", "page"}),
     ):
         original = (package / name).read_text()
         (package / name).write_text(original + "\n")

@@ -76,8 +76,11 @@ def test_each_product_depends_on_all_the_code_that_its_step_runs(tmp_path):
         ("summary", ""): [folder / "summary.csv"],
         ("turnover", ""): [folder / "tails.csv", folder / "turnover.csv"],
         ("extrapolation", ""): [folder / "extrapolation.csv"],
-        ("figures", "market"): [folder / f"figures/market.{kind}" for kind in ("png", "pdf")],
+        ("figures", "market"): [
+            folder / f"figures/market.{kind}" for kind in ("png", "pdf", "csv")
+        ],
         ("claims", ""): [tmp_path / "claims.csv"],
+        ("methods", ""): [tmp_path / "methods.md"],
         ("page", ""): [tmp_path / "report.html"],
     }
     for (step, _, figure), product in products_of(config, layout).items():

@@ -110,9 +110,9 @@ def full(point: xr.Dataset) -> Figure:
     figure.colorbar(mesh, ax=joint, label="$P_t(z_1, z_2)$ [1/price$^2$]")
     ends = np.array(joint.get_xlim())
     for side in (-1, 1):
-        wall = ends - side * equation.L
+        z2 = ends - side * equation.L
         joint.plot(
-            ends, wall, scalex=False, scaley=False, lw=0.7, label=f"_wall {side:+}", **REFERENCE
+            ends, z2, scalex=False, scaley=False, lw=0.7, label=f"_wall {side:+}", **REFERENCE
         )
     joint.set(xlabel="$z_1$ [price]", ylabel="$z_2$ [price]")
 

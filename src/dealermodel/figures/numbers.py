@@ -74,14 +74,15 @@ def _series(ax: Axes) -> Iterator[tuple[Any, ...]]:
             taken |= set(each.get_children())
             error: Any = math.nan
             if each.has_yerr:
-                ends = (path.vertices[:, 1] for path in bars[-1].get_paths())
+                ends = (np.asarray(path.vertices)[:, 1] for path in bars[-1].get_paths())
                 error = [abs(y[-1] - y[0]) / 2 if len(y) else math.nan for y in ends]
-            yield each.get_label(), *line.get_xydata().T, error  # type: ignore[attr-defined]
+            yield each.get_label(), *np.asarray(line.get_xydata()).T, error
     for artist in (x for x in chain(ax.lines, ax.collections) if x not in taken):
         if isinstance(artist, Line2D):
             yield artist.get_label(), *_in_data(ax, artist), math.nan
-        elif isinstance(artist, LineCollection) and artist.get_segments():
-            yield artist.get_label(), *np.concatenate(artist.get_segments()).T, math.nan
+        elif isinstance(artist, LineCollection):
+            vertices = [vertex for segment in artist.get_segments() for vertex in segment]
+            yield artist.get_label(), *np.reshape(vertices, (-1, 2)).T, math.nan
         elif isinstance(artist, PathCollection):
             yield artist.get_label(), *np.ma.asarray(artist.get_offsets()).T, math.nan
         elif isinstance(artist, QuadMesh):
@@ -89,7 +90,9 @@ def _series(ax: Axes) -> Iterator[tuple[Any, ...]]:
             across, up = corners[0, :, 0], corners[:, 0, 1]
             middles = (across[1:] + across[:-1]) / 2, (up[1:] + up[:-1]) / 2
             y, x = zip(*product(*reversed(MEANINGS.get(artist, middles))), strict=True)
-            values = np.ma.filled(np.ma.ravel(np.ma.asarray(artist.get_array(), float)), np.nan)
+            values: Any = np.ma.filled(
+                np.ma.ravel(np.ma.asarray(artist.get_array(), float)), np.nan
+            )
             yield artist.get_label(), x, y, math.nan, values
 
 

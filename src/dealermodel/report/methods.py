@@ -154,6 +154,8 @@ def _study(study: Study, summary: Path) -> Iterator[str]:
     idle |= {"u"} if "potential" in keys and not any(keys["u"]) else set()
     idle |= {"spreads"} if keys.get("spreads") == ["equal"] else set()
     idle |= set() if any(keys.get("trend", ())) else {"trend", "trend_scale"}
+    if isinstance(spreads := keys.get("spreads", [""])[0], list):
+        keys["spreads"] = [f"({', '.join(f'{x:.12g}' for x in spreads)})"]
     if hasattr(first, "snapshots"):
         keys |= {"start": sorted(_values([study], "initial_r"))}
         keys |= {"times": sorted(set().union(*_values([study], "snapshots")))}

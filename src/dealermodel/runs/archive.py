@@ -33,7 +33,7 @@ def pack(label: str, content: Result, version: int = 1) -> bytes:
     others = {name: x for name, x in content.items() if name not in arrays}
     length, buffer = len(_seal(label, b"", version)), io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for name, array in {"json": np.bytes_(json.dumps(others)), **arrays}.items():
+        for name, array in {"json": np.array(json.dumps(others).encode()), **arrays}.items():
             np.save(member := io.BytesIO(), array, allow_pickle=False)
             data = member.getvalue()
             method = zipfile.ZIP_DEFLATED if version > 1 and _shrinks(data) else zipfile.ZIP_STORED

@@ -52,7 +52,7 @@ def rewrite(paths: Sequence[Path], without: Container[int] = ()) -> None:
     folder, origin, written = paths[0].parent, {}, set()
 
     def runs() -> Iterator[tuple[int, Result]]:
-        seen = set()
+        seen: set[int] = set()
         for path in paths:
             its_origin, its_runs = cachefiles.read(path)
             origin.update(its_origin)

@@ -51,9 +51,9 @@ def unused(configs: Iterable[Config], layout: Layout = DEFAULT) -> Iterator[Unus
     yield from (Unused(_readable(path), [], True) for path in sorted(checkpoints))
     for folder, held in stored.items():
         kept = set[int]().union(*used[folder])
-        for name, seeds in held.items():
-            others = [seed for seed in seeds if seed not in kept]
-            if len(others) == len(seeds):
+        for name, own in held.items():
+            others = [seed for seed in own if seed not in kept]
+            if len(others) == len(own):
                 yield Unused(_readable(folder / name), others, True)
             elif others and folder / name not in cache.lacking(folder, others)[1]:
                 yield Unused(folder / name, others, False)  # a damaged one waits for the next run

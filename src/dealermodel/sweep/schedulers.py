@@ -1,5 +1,6 @@
 """Dask's schedulers for this machine, and a plain way to use any scheduler."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -45,6 +46,14 @@ def in_processes(cores: int) -> Scheduler:
 
     pool = loky.get_reusable_executor(cores, initializer=_serve_parent)
     return partial(dask.multiprocessing.get, pool=pool, chunksize=1)
+
+
+def end_processes() -> None:
+    """A job ends without Python's own clean-up, which would then warn of the pool's semaphores."""
+    import loky
+
+    loky.get_reusable_executor(reuse=True).shutdown()
+    gc.collect()
 
 
 def _serve_parent() -> None:

@@ -238,7 +238,7 @@ def _write_region(
     computed_with, most_trades = set(), 0
     for cell, (point, seeds) in zip(np.ndindex(shape[:-1]), runs, strict=True):
         rows = {seed: row for row, seed in enumerate(seeds)}
-        own = {name: blocks[name][cell] for name in point.variables}
+        own: dict[str, Any] = {name: blocks[name][cell] for name in point.variables}
         for name, block in own.items():
             if not math.isnan(padding := variables[name].padding):
                 block[: len(seeds)] = padding

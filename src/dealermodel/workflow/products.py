@@ -107,7 +107,7 @@ def products_of(config: Config, layout: Layout) -> dict[tuple[str, ...], Product
     products.append(Product(layout, "claims", {}, [x.identity for x in stores], stores, names))
     studies = {name: study.keys for name, study in config.studies.items()}
     tables = tuple(product for product in products if product.step in ("store", "summary"))
-    data = [list(studies), [product.identity for product in tables]]
+    data: Any = [list(studies), [product.identity for product in tables]]
     products.append(Product(layout, "methods", {}, data, tables, {"studies": studies}))
     shown = tuple(x for x in products if x.wanted and x.step != "methods")
     data = [studies, list(studies), [product.identity for product in shown]]

@@ -59,8 +59,12 @@ def store(task: Task, keys: dict[str, Any]) -> None:
     (path,) = task.outputs
     files.remove_drafts(path)
     with _cluster_scheduler(task) as scheduler:
-        here = schedulers.in_processes(task.threads) if task.threads > 1 and not scheduler else None
-        write_store(read_study("", keys), path, task.layout, scheduler or here or get_sync)
+        study = read_study("", keys)
+        if scheduler or task.threads == 1:
+            write_store(study, path, task.layout, scheduler or get_sync)
+            return
+    write_store(study, path, task.layout, schedulers.in_processes(task.threads))
+    schedulers.end_processes()
 
 
 def summary(task: Task) -> None:
