@@ -76,6 +76,7 @@ studies:
     N: 2
   transient:
     note: The kinetic equations in time, against an ensemble of markets.
+    figures: {only: [transient-u1p0, reduced_equation-u1p0, full_equation-u0p0]}
     model: transient
     scheme: continuous
     u: [0, 1]

@@ -10,14 +10,16 @@ import xarray as xr
 
 import dealermodel
 from dealermodel import ConfigError, run_study, simulate, theory
-from dealermodel.analysis import extrapolate, masses, summarise, turnover
+from dealermodel.analysis import axes, extrapolate, masses, summarise, turnover
 from dealermodel.analysis.axes import grid_of
 from dealermodel.claims import check
 from dealermodel.config import parse_config
 from dealermodel.figures.catalogue import entries
 from dealermodel.models import MODELS
+from dealermodel.sweep.layout import Layout
+from dealermodel.workflow import steps
 
-from .samples import assert_agrees, study
+from .samples import assert_agrees, stored, study
 
 
 @pytest.mark.parametrize(
@@ -128,6 +130,25 @@ def test_sums_in_pieces_equal_sums_in_memory(monkeypatch):
     monkeypatch.setattr(masses, "PIECE_BYTES", 10_000)
     xr.testing.assert_allclose(summarise(runs), whole[0])
     xr.testing.assert_allclose(turnover(runs), whole[1])
+
+
+def test_tables_made_in_parts_are_the_whole_ones(tmp_path, monkeypatch):
+    keys = {"N": [3, 4], "L": [1, 2, 3], "dt": [1e-3, 2e-3], "t_end": 20, "seeds": 4}
+    store = stored(tmp_path, precision={"mean_square": 0.03}, max_seeds=12, **keys)
+
+    def tables(folder):
+        for step, names in (
+            (steps.summary, "a"),
+            (steps.turnover, "bc"),
+            (steps.extrapolation, "d"),
+        ):
+            step(steps.Task([store], [tmp_path / folder / x for x in names], Layout(tmp_path)))
+        return [pd.read_csv(tmp_path / folder / x) for x in "abcd"]
+
+    whole = tables("whole")
+    monkeypatch.setattr(axes, "MOST_RUNS_AT_ONCE", 30)
+    for table, expected in zip(tables("parts"), whole, strict=True):
+        pd.testing.assert_frame_equal(table, expected, rtol=1e-9)
 
 
 def test_the_tables_have_a_column_for_each_axis(project):

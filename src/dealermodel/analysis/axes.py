@@ -4,7 +4,8 @@ A key is a dimension where it varies, and an attribute where it does not. `selec
 first into the second, so that code for one point can simply write ``point.L``.
 """
 
-from collections.abc import Collection, Iterator
+import math
+from collections.abc import Callable, Collection, Iterator
 from itertools import product
 from typing import Any, TypeVar
 
@@ -16,6 +17,9 @@ from ..provenance import Entries
 from ..values import spelled
 
 Runs = TypeVar("Runs", xr.Dataset, xr.DataArray)
+
+#: Reducing a run takes a few hundred bytes of working memory.
+MOST_RUNS_AT_ONCE = 100_000
 
 
 def axes_of(runs: xr.Dataset) -> tuple[str, ...]:
@@ -110,6 +114,22 @@ def select_each(runs: xr.Dataset, keep: Collection[str]) -> Iterator[xr.Dataset]
     keys = [key for key in grid_of(runs) if key not in keep]
     for cell in product(*(range(runs.sizes[key]) for key in keys)):
         yield as_attributes(own_seeds(runs.isel(dict(zip(keys, cell, strict=True)))))
+
+
+def in_parts(
+    reduce: Callable[[xr.Dataset], xr.Dataset], runs: xr.Dataset, whole: Collection[str] = ()
+) -> xr.Dataset:
+    """`reduce(runs)` in bounded memory, if it treats the values of every key alone but `whole`."""
+    grid = grid_of(runs)
+    count = math.prod(map(len, grid.values())) * runs.sizes.get("seed", 1)
+    keys = [key for key in grid if key not in whole and len(grid[key]) > 1]
+    if count <= MOST_RUNS_AT_ONCE or not keys:
+        return reduce(runs)
+    key = max(keys, key=lambda key: len(grid[key]))
+    step = max(len(grid[key]) * MOST_RUNS_AT_ONCE // count, 1)
+    parts = (runs.isel({key: slice(k, k + step)}) for k in range(0, len(grid[key]), step))
+    reduced = [in_parts(reduce, part, whole) for part in parts]
+    return xr.concat(reduced, key, data_vars="all", coords="minimal", compat="override")
 
 
 def sections(runs: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:

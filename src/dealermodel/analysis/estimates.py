@@ -8,7 +8,7 @@ import xarray as xr
 from .. import lazy
 from ..models import MODELS
 from . import binned, counts, exact
-from .axes import seed_counts, with_seeds
+from .axes import in_parts, seed_counts, with_seeds
 from .masses import moment
 from .seeds import Estimated as Estimated
 from .seeds import estimate as estimate
@@ -104,7 +104,19 @@ def columns(runs: xr.Dataset) -> dict[str, Column]:
 
 def estimates(runs: xr.Dataset) -> dict[str, Estimated]:
     """Every estimated column of the summary."""
-    return {name: column.known() for name, column in columns(runs).items()}
+
+    def table(part: xr.Dataset) -> xr.Dataset:
+        known = {name: column.known() for name, column in columns(part).items()}
+        return xr.Dataset(
+            {
+                name + end: x
+                for name, both in known.items()
+                for end, x in zip(("", "_se"), both, strict=True)
+            }
+        )
+
+    found = in_parts(table, runs)
+    return {x: (found[x], found[f"{x}_se"]) for x in MODELS[runs.model].columns(runs.data_vars)}
 
 
 def relative_error(runs: xr.Dataset, name: str, column: Column) -> xr.DataArray:

@@ -60,7 +60,8 @@ def against_N(runs: xr.Dataset) -> Figure:
         titles.append(f"{word} traders than {middle}")
         drawn.append(f"The tail with {word.lower()} traders, divided by that for N = {middle}.")
     style.name_panels(axes, *titles)
-    text = f"{style.by_panel(drawn)} Points that are mostly noise are left out."
+    joined = "Lines join the ratios. " * bool(sides)
+    text = f"{style.by_panel(drawn)} {joined}Points that are mostly noise are left out."
     return caption(figure, runs, text, _to_see(runs, ratios, middle))
 
 
@@ -108,10 +109,10 @@ def _limits(ax: Axes, runs: xr.Dataset, r: np.ndarray, looks: dict[int, Look]) -
         L = points.spread(runs.isel(N=0 if runs.N[0] == 2 else -1))
         style.curve(ax, r, theory.tent(r, L), label="tent", **REFERENCE)
         return ["The dashed tent is exact for two traders and for infinitely many."]
-    words = []
+    words, exact_name = [], "exact" if ax.get_yscale() == "log" else "exact, $N$ = 2"
     if runs.N[0] == 2:
         exact = theory.profile(r, **points.physics(runs.isel(N=0)))
-        style.curve(ax, r, exact, label="exact, $N$ = 2", color=looks[2]["color"], lw=0.8)
+        style.curve(ax, r, exact, label=exact_name, color=looks[2]["color"], lw=0.8)
         words.append("The solid line is exact for two traders.")
     if runs.N[-1] > 2:
         limit = theory.profile(r, **points.mean_field(runs.isel(N=-1)))

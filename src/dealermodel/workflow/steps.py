@@ -13,6 +13,7 @@ import xarray as xr
 from dask.local import get_sync
 
 from .. import analysis, files, sources
+from ..analysis.axes import in_parts
 from ..config.grids import read_study
 from ..errors import DealerModelError
 from ..figures.catalogue import Entry
@@ -69,22 +70,28 @@ def store(task: Task, keys: dict[str, Any]) -> None:
 
 def summary(task: Task) -> None:
     with _opened(task) as (runs,):
-        write_table(analysis.summarise(runs), task.outputs[0])
+        write_table(in_parts(analysis.summarise, runs), task.outputs[0])
 
 
 def turnover(task: Task) -> None:
     with _opened(task) as (runs,):
         if "N" not in runs.dims:
             raise DealerModelError(f"the {runs.model} model has no N, and so no turnover")
-        masses = analysis.tail_masses(runs)
-        mass, error = analysis.estimate(masses)
-        write_table(xr.Dataset({"mass": mass, "mass_se": error}), task.outputs[0])
-        write_table(analysis.tails.peaks_of(masses), task.outputs[1])
+        # Its key `depth` has another name in the tables.
+        both = in_parts(_masses_and_peaks, runs, whole=("N", "depth"))
+        write_table(both[["mass", "mass_se"]], task.outputs[0])
+        write_table(both.drop_dims("N"), task.outputs[1])
+
+
+def _masses_and_peaks(runs: xr.Dataset) -> xr.Dataset:
+    masses = analysis.tail_masses(runs)
+    mass, error = analysis.estimate(masses)
+    return analysis.tails.peaks_of(masses).assign(mass=mass, mass_se=error)
 
 
 def extrapolation(task: Task) -> None:
     with _opened(task) as (runs,):
-        write_table(analysis.extrapolate(runs), task.outputs[0])
+        write_table(in_parts(analysis.extrapolate, runs, whole=["dt"]), task.outputs[0])
 
 
 def figures(task: Task, entry: list[Any]) -> None:
