@@ -24,13 +24,14 @@ $(READY): pyproject.toml constraints.txt
 	$(PY) -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[$(EXTRAS)]"
 	touch $@
 
-PYTEST := OPENBLAS_NUM_THREADS=1 $(PY) -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+PYTEST := OPENBLAS_NUM_THREADS=1 $(PY) -m pytest --dist worksteal
 
 test: $(READY)
-	$(PYTEST) -m "not systems"
+	$(PYTEST) --numprocesses auto --maxprocesses 4 -m "not systems"
 
+# Many of these wait for Slurm or for a timeout, so even two cores have room for three at once.
 test-systems: $(READY)
-	$(PYTEST) -m systems
+	$(PYTEST) --numprocesses 3 -m systems
 
 lint: $(READY)
 	$(PY) -m ruff check .

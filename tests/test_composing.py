@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from .project import ROOT, TINY
+from .project import ROOT, TINY, cached_runs
 
 OWN_RULE = """
 rule mine:
@@ -48,7 +48,7 @@ def test_a_rule_of_ones_own(project, head, results, everything):
     run(2)
     assert (project.table(), project.scheduled()) == ((2, 0), set())
     assert run(3) == "mine [3] 50.0"
-    assert len(list(project.folder.glob(f"{results}/cache/*/*/*"))) == 4
+    assert len(cached_runs(project.folder / results)) == 4
 
 
 def test_a_module_reads_its_own_part_of_the_config(project):

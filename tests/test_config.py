@@ -221,6 +221,7 @@ def test_the_manual_lists_every_key_with_its_default():
     assert Dealer.from_user({"N": 2, **documented}) == Dealer(N=2)
 
 
+@pytest.mark.systems
 def test_the_workflow_reads_untidy_files_and_overrides(project):
     project.config.write_text(CLEAN.replace("10000", "20"))
     assert len(project.run(SUMMARY)) == 8

@@ -34,9 +34,9 @@ def busy_family(process):
     ("send", "number"),
     [
         (os.killpg, signal.SIGINT),
-        (os.kill, signal.SIGINT),
-        (os.kill, signal.SIGTERM),
-        (os.kill, signal.SIGKILL),
+        pytest.param(os.kill, signal.SIGINT, marks=pytest.mark.systems),
+        pytest.param(os.kill, signal.SIGTERM, marks=pytest.mark.systems),
+        pytest.param(os.kill, signal.SIGKILL, marks=pytest.mark.systems),
         pytest.param(os.killpg, signal.SIGHUP, marks=pytest.mark.systems),
     ],
     ids=["Ctrl-C", "interrupt Snakemake alone", "terminate it alone", "kill it alone", "hang up"],
@@ -56,6 +56,7 @@ def test_an_endless_run_saves_its_state_and_leaves_no_process(project, send, num
     assert len(list(project.results.glob(".checkpoints/*"))) == 1
 
 
+@pytest.mark.systems
 def test_a_second_workflow_is_kept_out(project):
     project.configure(N=7, t_end=1e10)
     busy_family(project.start(SUMMARY, cores=1))
@@ -111,6 +112,7 @@ def test_damaged_cache_files_are_named_and_recomputed(project):
     assert project.store().profile.equals(profile)
 
 
+@pytest.mark.systems
 def test_newer_formats_are_refused_by_name_and_left_alone(project):
     project.configure(N=3)
     run = project.run(SUMMARY)[0].file
@@ -159,6 +161,7 @@ def test_a_failing_run_does_not_cost_its_siblings(project):
     assert len(project.run(SUMMARY)) == 2
 
 
+@pytest.mark.systems
 def test_nowhere_to_cache_compiled_code(project):
     package = project.own_package()
     project.env |= {"NUMBA_CACHE_DIR": f"{os.devnull}/numba"}

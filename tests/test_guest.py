@@ -190,7 +190,7 @@ def test_the_dates_of_files_rebuild_nothing(project):
     assert project.scheduled() == set()
     edit(project.folder / SUMMARY, ",2,", ",3,")
     project.run()
-    assert (project.scheduled(), project.out_of_date()) == ({"summary", "page"}, set())
+    assert (project.scheduled(), project.out_of_date()) == ({"summary", "methods", "page"}, set())
 
 
 def test_status_compares_no_clocks_and_no_process_numbers(tmp_path, monkeypatch, capsys):

@@ -122,6 +122,7 @@ def test_intervals_cover_the_exact_mean_square_of_two_traders():
     assert 0.93 <= coverage <= 0.97
 
 
+@pytest.mark.systems
 def test_the_workflow_marks_and_names_what_has_not_converged(project):
     project.configure(N=[2, 3, 4], scheme="continuous", precision={"tail_mass": 0.03}, max_seeds=12)
     project.run("--dry-run")

@@ -33,6 +33,7 @@ def test_growing_and_shrinking_a_grid(project):
     assert project.run(SUMMARY) == []
 
 
+@pytest.mark.systems
 def test_a_removed_N_leaves_the_tables_and_the_figures(project):
     project.configure(N=[3, 21, 22], figures="market")
     project.run()
@@ -50,6 +51,7 @@ def test_a_removed_N_leaves_the_tables_and_the_figures(project):
     assert project.out_of_date() == set()
 
 
+@pytest.mark.systems
 def test_a_file_goes_only_when_its_replacement_is_made(project):
     studies = {name: {"model": "lattice", "n_b": n_b} for name, n_b in (("s", 2), ("other", 3))}
     project.configure(studies)
@@ -84,6 +86,7 @@ def test_a_file_goes_only_when_its_replacement_is_made(project):
     assert {"store", "summary", "figures", "claims", "page"} < project.scheduled()
 
 
+@pytest.mark.systems
 def test_renamed_and_overlapping_studies_share_runs(project):
     project.configure(N=[2, 3])
     project.run(SUMMARY)
@@ -115,6 +118,7 @@ def test_a_parameter_changed_and_changed_back_without_snakemakes_records(project
     pd.testing.assert_frame_equal(project.summary(), first, check_exact=True)
 
 
+@pytest.mark.systems
 def test_results_do_not_depend_on_cores_or_order(project, tmp_path):
     project.configure(N=[2, 5], seeds=4)
     project.run(SUMMARY, cores=2)
@@ -152,6 +156,7 @@ def test_editing_code_rebuilds_what_depends_on_it(project):
     assert "remark" in project.summary()
 
 
+@pytest.mark.systems
 def test_editing_an_engine_recomputes_what_it_made(project):
     package = project.own_package()
     project.configure(model="lattice", n_b=3, t_end=2000)

@@ -101,6 +101,7 @@ def test_the_report_in_a_browser(project):
     assert (set(seen["widths"]), seen["overflows"]) == ({1440}, False)
 
 
+@pytest.mark.systems
 def test_the_command_ends_with_what_was_found_and_where(project):
     project.configure(model="lattice", n_b=[2, 4, 6])
     lines = project.command("run", project.config).splitlines()

@@ -3,8 +3,11 @@
 import os
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from snakemake.exceptions import WorkflowError
 
 from ..config import Config
 from ..report.captions import CAPTIONS
@@ -19,13 +22,15 @@ FIGURE_NAME = rf"(?:{'|'.join(CAPTIONS)})(?:-[uN][\dpe+-]+)?|(?:against|map)(?:-
 class Ledger:
     def __init__(self, config: Config, layout: Layout, rules: Any) -> None:
         self.config, self.layout = config, layout
-        steps = [step for step in STEPS if hasattr(rules, step)]  # copied rules may lack a new one
+        self._patterns = {}
+        for step in STEPS:
+            with suppress(WorkflowError):  # rules that were copied from a release may lack one
+                self._patterns[step] = list(map(str, getattr(rules, step).output))
         self.products = {
-            key: x for key, x in products_of(config, layout).items() if x.step in steps
+            key: x for key, x in products_of(config, layout).items() if x.step in self._patterns
         }
         #: Those that were not fresh when the invocation began
         self.stale = {product for product in self.products.values() if not product.is_fresh()}
-        self._patterns = {step: list(map(str, getattr(rules, step).output)) for step in steps}
 
     def files(self, product: Product) -> list[Path]:
         """The outputs that the product's rule declares."""
