@@ -17,7 +17,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dealermodel.config import Dealer
-from dealermodel.figures import style
+from dealermodel.figures import save, style
 from dealermodel.runs import Recipe
 from dealermodel.sweep.execute import run_here
 from dealermodel.sweep.plan import Batch
@@ -155,7 +155,7 @@ def plot(table: pd.DataFrame) -> None:
         ax.set(xlabel="$N$", ylabel="simulated time per CPU second")
         ax.legend()
     OUTPUT.mkdir(parents=True, exist_ok=True)
-    style.save(figure, OUTPUT / "throughput")
+    save(figure, OUTPUT / "throughput")
     print(f"\nThe plot is {OUTPUT}/throughput.png")
 
 

@@ -174,6 +174,12 @@ def test_the_figures_show_the_potential_and_its_theory(wells):
     assert WELL in law.figure.get_suptitle()
 
 
+def test_a_potential_is_drawn_only_as_far_as_it_is_known():
+    runs = study(N=2, spreads=[0.4, 0.6], potential="-exp(-20*r^2)", t_end=5, seeds=2)
+    ((r, U),) = curves(panels(runs, "potential")[1])
+    np.testing.assert_allclose(U, -np.exp(-20 * r**2), atol=1e-4)
+
+
 @pytest.mark.systems
 def test_the_workflow_runs_a_formula_and_computes_only_a_new_constant(project):
     keys = {"N": 2, "potential": "-a*r**2", "t_end": 50, "seeds": 4}

@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import nullcontext
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -140,10 +140,10 @@ def prune(configs: list[Path], delete: bool, as_written: bool = False) -> None:
         size += round(sum(each.size() for each in unused))
         for each in unused:
             print(each.path if each.is_whole else f"{each.path}: {len(each.seeds)} of its runs")
-            prune.delete(each.paths() if delete else ())
         for path in leftovers:
             print(path)
-        prune.delete(leftovers if delete else ())
+        if delete:
+            prune.delete(chain(leftovers, chain.from_iterable(each.paths() for each in unused)))
     others = f" and {len(leftovers)} leftover files" if leftovers else ""
     total = f"{prune.count(unused)} unused runs{others}, {size / 1e6:.1f} MB"
     if unused or leftovers:

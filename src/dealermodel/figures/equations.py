@@ -160,7 +160,6 @@ def full(point: xr.Dataset) -> Figure:
             label=f"{name}, taker 2",
         )
     takers.set(xlabel="$t$ [time]", ylabel="$J$ [1/time]")
-    takers.ticklabel_format(axis="y", style="plain", useOffset=False)  # or it would meet the title
     style.legend(relative, loc="upper left")
     style.legend(centre, loc="upper left")
     style.legend(takers, 0.4, loc="upper right")

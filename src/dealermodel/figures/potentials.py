@@ -81,13 +81,14 @@ def _describe(figure: Figure, runs: xr.Dataset, is_plain: bool, exact: bool, is_
 
 
 def _potential(ax: Axes, point: xr.Dataset, reach: float, look: Look, name: str) -> None:
-    """Paler beyond ±L/2, where few traders go. Only the part within sets the scale."""
+    """Paler beyond the walls, where few traders go. Only the part within sets the scale."""
     U, r = potential_of(point), np.linspace(-1, 1, 401)
-    label = f"U, {name}".removesuffix(", simulation")
-    ax.plot(r * point.L / 2, U(r * point.L / 2), color=look["color"], label=f"_{label}")
-    if reach > point.L / 2:
+    label = f"_U, {name}".removesuffix(", simulation")
+    known = point.distance.where(point.potential_energy.notnull()).max().item()
+    reach = min(reach, known)  # past its table, U is only extrapolated
+    wall = min(U.L / 2, reach)
+    ax.plot(r * wall, U(r * wall), color=look["color"], label=label)
+    if reach > wall:
         outer = np.c_[r * reach, U(r * reach)]
-        ax.add_artist(
-            Line2D(*outer.T, color=look["color"], alpha=0.35, label=f"_{label}, to the edge")
-        )
+        ax.add_artist(Line2D(*outer.T, color=look["color"], alpha=0.35, label=f"{label}, beyond"))
         ax.set_xlim(-reach, reach)

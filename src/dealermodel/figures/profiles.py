@@ -148,7 +148,7 @@ def _tails(ax: Axes, runs: xr.Dataset, looks: dict[int, Look]) -> str:
         style.key(ax, "master equation", lw=0.7)
         words.insert(0, "Solid lines are the solved master equation.")
     words += _limits(ax, runs, r, looks)
-    style.legend(ax, loc="lower left")
+    style.legend(ax, loc="lower left", frameon=True, framealpha=0.9, edgecolor="none")
     return " ".join(words)
 
 

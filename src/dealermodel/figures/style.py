@@ -81,7 +81,10 @@ def panels(
     figure = Figure(size, layout="constrained")
     if runs is not None:
         figure.suptitle(heading(runs, shows_runs, round(17 * size[0])), color="0.3")
-    return figure, list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
+    for ax in axes:  # a factor such as 1e−5 then stands over the ticks, and clear of the title
+        ax.yaxis.get_offset_text().set(horizontalalignment="right", x=-0.01)
+    return figure, axes
 
 
 def named_point(runs: xr.Dataset, cell: Mapping[Any, int]) -> tuple[xr.Dataset, str]:

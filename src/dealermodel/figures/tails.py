@@ -111,7 +111,7 @@ def _peaks(ax: Axes, runs: xr.Dataset, found: xr.Dataset) -> None:
     ax.fill_between(depths, 1, 1 / (1 - depths), color="0.9", lw=0, label="out of reach")
     ax.plot(depths, 1 / (1 - depths), color="0.8", lw=0.6, label="_fewest traders that reach x")
     ax.set_ylim(1.5, None)
-    style.legend(ax, 0.1, loc="upper left")
+    style.legend(ax, 0.1 if resolved.all() else 0.35, loc="upper left")
 
 
 def _to_see(found: xr.Dataset) -> str:

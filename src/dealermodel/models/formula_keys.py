@@ -18,10 +18,10 @@ from .keys import Key
 POWER = "power"
 #: A constant can be a dimension and a column, so it must not be called like any that results have.
 _TAKEN = """
-    model seeds max_seeds precision note figures depth markets start times n_b epsilon N engine t_init t_end
+    model seeds max_seeds precision note depth markets start times n_b epsilon N engine t_init t_end
     keep_trades spreads trend trend_scale record r pi x seed exists time trade interval quote change
     trader spread lag window order distance potential_energy bid ask mass low high status N_star
-    largest_at converged seeds_needed mean_r versions engines format_version
+    largest_at converged seeds_needed mean_r versions engines format_version figures
 """
 
 read_constant = values.real(-1e60, 1e60)

@@ -90,8 +90,11 @@ def _range(numbers: Iterable[float], digits: int = 3) -> str:
 
 def _model(studies: Sequence[Study]) -> Iterator[str]:
     models = dict.fromkeys(study.model for study in studies)
-    if models.keys() - {"lattice", "coloured"}:
+    if models.keys() & {"dealer", "far_tail", "transient"}:
         yield _DEALER
+    for model in models:
+        if model not in ("dealer", "far_tail"):
+            yield _MODELS.get(model, f"(Describe your own model, {model}, here.)")
     powers = [study for study in studies if "potential" not in study.keys]
     if any(_values(powers, "u")):
         is_harmonic = _values(powers, "exponent") <= {2}
@@ -109,9 +112,6 @@ def _model(studies: Sequence[Study]) -> Iterator[str]:
         )
     if any(_values(studies, "trend")):
         yield "A trend adds c tanh(Δp/Δp*) dt to every dz_i, where Δp is the last change of price."
-    for model in models:
-        if model not in ("dealer", "far_tail"):
-            yield _MODELS.get(model, f"(Describe your own model, {model}, here.)")
 
 
 def _schemes(studies: Sequence[Study]) -> Iterator[str]:
@@ -181,7 +181,8 @@ def _study(study: Study, summary: Path) -> Iterator[str]:
         yield f"Histograms of r have {of('bins')} bins on [−1.5 L, 1.5 L)."
     counts = _range((row["seeds"] for row in rows), 9)
     if not study.precision:
-        yield f"Each point has {counts} run{'s' * (counts != '1')} (seeds {listed(study.seeds)})."
+        s = "s" * (counts != "1")
+        yield f"Each point has {counts} run{s} (seed{s} {listed(study.seeds)})."
     else:
         targets = " and ".join(f"{100 * x:g} % in `{name}`" for name, x in study.precision.items())
         yield (

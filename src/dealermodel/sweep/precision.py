@@ -6,6 +6,7 @@ alone, and a looser target never needs a seed that a tighter one did not.
 """
 
 import json
+import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -19,6 +20,8 @@ from ..stopping import excess, seeds_needed
 from . import cache
 from .batches import Batch, merged
 from .layout import Layout
+
+log = logging.getLogger(__name__)
 
 #: Each look is a chance to stop on a lucky scatter, so the rungs are this far apart at least.
 SMALLEST_STEP, GROWTH = 8, 1.25
@@ -128,7 +131,13 @@ def refine(climbing: Sequence[Climb], compute: Callable[[list[Batch]], None]) ->
     """Compute the next rung of all the points together, until each is settled."""
     while True:
         wanted = [(climb, climb.standing(remember=True)) for climb in climbing]
-        missing = [(climb, now.batch.absent(layout=climb.layout)[0]) for climb, now in wanted]
+        missing = []
+        for climb, now in wanted:
+            batch, damaged = now.batch.absent(layout=climb.layout)
+            missing.append((climb, batch))
+            for path in damaged:  # on a rung that the plan could not yet know of
+                log.warning("%s is truncated or corrupt, and is replaced.", path)
+            cache.discard(damaged)
         if not (climbing := [climb for climb, batch in missing if batch.seeds]):
             return
         compute(merged(batch for _, batch in missing if batch.seeds))

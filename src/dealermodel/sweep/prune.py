@@ -90,12 +90,15 @@ def leftovers(layout: Layout = DEFAULT) -> list[Path]:
 
 
 def delete(runs: Iterable[Path], layout: Layout = DEFAULT) -> None:
-    for parent, group in groupby(runs, lambda path: path.parent):
+    names: dict[Path, list[str]] = defaultdict(list)
+    for path in runs:
+        names[path.parent].append(path.name)
+    for parent, group in names.items():
         if parent.is_file():
-            packing.rewrite([parent], without={int(path.name) for path in group})
+            packing.rewrite([parent], without=set(map(int, group)))
             continue
-        for path in group:
-            files.remove(path)
+        for name in group:
+            files.remove(parent / name)
         for folder in (parent, parent.parent):
             if layout.cache in folder.parents and not any(folder.iterdir()):
                 folder.rmdir()
