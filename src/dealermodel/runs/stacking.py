@@ -18,6 +18,11 @@ def size_of(result: Result) -> int:
     return 1000 + sum(x.nbytes for x in result.values() if isinstance(x, np.ndarray))
 
 
+def detached(result: Result) -> Result:
+    """With copies of its arrays. The kept trades are a view, which would pin all their buffer."""
+    return {name: x.copy() if isinstance(x, np.ndarray) else x for name, x in result.items()}
+
+
 def stacked(results: list[Result]) -> Result:
     """The arrays under their names, and under `numbers` a list of all else that each run has."""
     names, arrays = [name for name, *_ in kind_of(results[0])], {}

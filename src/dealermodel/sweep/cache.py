@@ -73,11 +73,11 @@ def lacking(
 def runs_of(
     recipe: Recipe, seeds: Iterable[int], layout: Layout | None = None
 ) -> Iterator[tuple[int, Result]]:
-    """Each seed with its cached run, in any order. Every file is read once at most."""
+    """Each seed with its cached run, in any order."""
     folder, left = folder_of(recipe, layout), set(seeds)
     damage = None
-    for _ in range(_LISTINGS):
-        for name, held in files_in(folder).items():
+    for listing in _listings(folder, sorted(left)):
+        for name, held in listing.items():
             if left.isdisjoint(held):
                 continue
             try:
@@ -94,6 +94,14 @@ def runs_of(
     raise damage or FileNotFoundError(
         f"{folder} lacks the run of seed {min(left)}; run again to compute it"
     )
+
+
+def _listings(folder: Path, seeds: list[int]) -> Iterator[Mapping[str, Sequence[int]]]:
+    """Where to look for some runs. A folder of single runs may be too long to list each time."""
+    if seeds and (folder / name_of(seeds[0])).exists():
+        yield {name_of(seed): [seed] for seed in seeds}
+    for _ in range(_LISTINGS):
+        yield files_in(folder)
 
 
 def load(recipe: Recipe, seed: int, layout: Layout | None = None) -> Result:

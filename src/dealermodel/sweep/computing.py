@@ -48,7 +48,7 @@ def outcomes(
         saver = Saver(checkpoints, recipe, seed, checkpoint_seconds, must_stop, seed in saved)
         try:
             compute = compute or recipe.computer()
-            waiting[seed] = compute(seed, saver)
+            waiting[seed] = stacking.detached(compute(seed, saver))
         except (OSError, StoppedError):  # neither is this run's fault, so the next would end alike
             yield from finished()
             raise
