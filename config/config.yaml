@@ -19,7 +19,7 @@ studies:
     N: [2..10, 12, 15, 20, 30]
     depth: 0.8
     t_end: 250
-    seeds: 8
+    seeds: 4
   harmonic:
     note: Two traders in the paper's harmonic potential.
     figures: {only: [potential, intervals]}

@@ -1,6 +1,7 @@
 """The ``dealermodel`` command."""
 
 import argparse
+import gc
 import logging
 import os
 import re
@@ -34,6 +35,7 @@ def init(path: Path) -> None:
 
 def run(config: Path, options: list[str]) -> None:
     """Become Snakemake, so that signals and the exit status are its own."""
+    gc.set_threshold(100_000)  # or a tenth of the start-up goes to collections that find nothing
     options = _with_cores(_profiles_by_name(options))
     os.environ.pop(environment.DISPLAY_VARIABLE, None)
     if "--verbose" in options:
@@ -47,8 +49,9 @@ def run(config: Path, options: list[str]) -> None:
     environment.ensure_writable_caches()
 
     is_dry = any(option in ("-n", "--dry-run", "--dryrun") for option in options)
+    draws = not any(option.endswith((".csv", ".zarr")) for option in options)
     try:
-        with nullcontext() if is_dry else warm.serving():  # it starts up while Snakemake does
+        with nullcontext() if is_dry else warm.serving(draws):  # it loads while Snakemake does
             from snakemake.cli import main as snakemake
 
             snakemake([f"--snakefile={workflow_folder() / 'Snakefile'}", *options])

@@ -37,6 +37,7 @@ rule summary:
         "results/logs/summary/{study}.log",
     wildcard_constraints:
         study=STUDY_NAME,
+    priority: 1
     retries: 0
     localrule: True
     conda:
@@ -63,7 +64,6 @@ rule turnover:
         "results/logs/turnover/{study}.log",
     wildcard_constraints:
         study=STUDY_NAME,
-    priority: 1
     retries: 0
     localrule: True
     conda:
@@ -117,6 +117,7 @@ rule figures:
     wildcard_constraints:
         study=STUDY_NAME,
         figure=FIGURE_NAME,
+    priority: 1
     retries: 0
     localrule: True
     conda:

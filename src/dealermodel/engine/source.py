@@ -138,12 +138,14 @@ def _fields(node: ast.AST) -> Iterator[tuple[str, Any]]:
             yield name, value
 
 
-def _walk(node: Any) -> Iterator[ast.AST]:
-    if isinstance(node, ast.AST):
-        yield node
+@cache  # a statement is searched for its names, and for its imports by every module that uses it
+def _walk(statement: ast.stmt) -> list[ast.AST]:
+    nodes: list[ast.AST] = [statement]
+    for node in nodes:  # which grows on the way
         for _, value in _fields(node):
-            for child in value if isinstance(value, list) else [value]:
-                yield from _walk(child)
+            children = value if isinstance(value, list) else [value]
+            nodes += [child for child in children if isinstance(child, ast.AST)]
+    return nodes
 
 
 def _plain(node: Any) -> Any:

@@ -95,7 +95,7 @@ def _shapes(grid: Grid, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def _own_potential(grid: Grid, shapes: dict[str, Any]) -> Iterator[Entry]:
     if len(grid["N"]) > 1:
-        yield from _profiles(grid)
+        yield from _profiles(grid, usual=1)
     yield from _trading(grid, shapes, grid["u"][-1])
 
 
@@ -119,9 +119,9 @@ def _paper(grid: Grid) -> Iterator[Entry]:
     N, u = grid["N"], grid["u"]
     has_potential = len(u) > 1 or (2 in N and u[0] > 0)
     if len(N) > 1 or len(u) == 1:
-        yield from _profiles(grid, usual=2 if len(N) > 1 or not has_potential else 0)
-    if len(u) > 1:  # with two values of u, `profiles` has shown both for the largest N
-        yield from _variants(grid, "N", "potential", "potentials:against_u", 2 if u[2:] else 1)
+        yield from _profiles(grid, usual=int(len(N) > 1 or not has_potential))
+    if len(u) > 1:
+        yield from _variants(grid, "N", "potential", "potentials:against_u")
     elif has_potential:
         yield Entry("potential", "potentials:against_u", {"N": 2})
     if 0 in u and N[-1] >= 100:

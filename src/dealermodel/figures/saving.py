@@ -39,7 +39,9 @@ def save_as(figure: Figure, png: Path, pdf: Path, table: Path | None = None) -> 
             engine.execute(figure)
             figure.set_layout_engine(None)
             figure.dpi = dpi
-        figure.savefig(png, format="png", dpi=DPI, metadata={"Description": caption})
+        quickly = {"compress_level": 3}
+        about = {"Description": caption}
+        figure.savefig(png, format="png", dpi=DPI, metadata=about, pil_kwargs=quickly)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Subject": caption})
     if table:
         table.write_text(as_csv(figure), "utf-8")

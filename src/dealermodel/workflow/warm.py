@@ -25,8 +25,11 @@ _ACCEPTED = b"+"
 
 
 @contextmanager
-def serving() -> Iterator[None]:
-    """Keep a warm process, unless there is one. Only Linux can fork safely after such imports."""
+def serving(draws: bool = False) -> Iterator[None]:
+    """Keep a warm process, unless there is one. Only Linux can fork safely after such imports.
+
+    If it `draws`, it loads Matplotlib at once.
+    """
     import subprocess
     import tempfile
 
@@ -37,6 +40,7 @@ def serving() -> Iterator[None]:
                 listener.bind(address := f"{folder}/warm")
                 listener.listen(256)
                 command = [sys.executable, "-P", "-m", __name__, str(listener.fileno())]
+                command += ["draws"] * draws
                 server = subprocess.Popen(command, pass_fds=[listener.fileno()], process_group=0)
                 stack.callback(stack.enter_context(server).kill)
                 os.environ[WARM_VARIABLE] = address
@@ -65,13 +69,15 @@ def delegate(arguments: list[str]) -> int | None:
         return (link.recv(1) or b"\x01")[0]
 
 
-def _serve(listener: socket.socket) -> None:
+def _serve(listener: socket.socket, draws: bool) -> None:
     from ..sweep.schedulers import when_ended
 
     when_ended(os.getppid(), lambda: os._exit(0))
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the system then clears away finished forks
     prepare_for_jobs()
     importlib.import_module(".steps", __package__)
+    if draws:
+        _load_figures()
     env: dict[str, str] = {}
     while True:
         gc.freeze()  # or each fork would copy all the objects, just to look at them
@@ -91,7 +97,7 @@ def _serve(listener: socket.socket) -> None:
 
 @functools.cache
 def _load_figures() -> None:
-    for name in ("claims", "report.page", "figures.drawing", "figures.sweeps"):
+    for name in ("claims", "report.page", "report.methods", "figures.drawing", "figures.sweeps"):
         importlib.import_module(f"..{name}", __package__)
     importlib.import_module("..figures.saving", __package__).warm_up()
 
@@ -117,4 +123,4 @@ def _work(link: socket.socket, folder: str, arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])))
+    _serve(socket.socket(fileno=int(sys.argv[1])), draws=bool(sys.argv[2:]))
