@@ -54,7 +54,7 @@ def cost(point: Dealer) -> dict[str, object]:
 
 def _saved(work: Folder) -> dict[Path, float]:
     """When each checkpoint and each finished run was written."""
-    paths = [*work.path.glob("results/.checkpoints/*.checkpoint"), *work.path.rglob("seed-*.npz")]
+    paths = [*work.path.glob("results/.checkpoints/*.checkpoint"), *work.path.rglob("seed*.npz")]
     return {path: path.stat().st_mtime for path in paths}
 
 

@@ -65,14 +65,14 @@ studies:
     scheme: continuous
     potential: u^2*abs(r)
     N: 2
-    u: [0.5, 0.75]
+    u: [0.4, 0.6]
     t_end: 3e4
   wells:
     note: A double well, against the general solution.
     figures: {only: potential}
     scheme: continuous
     potential: a*(r^2 - b^2)^2
-    constants: {a: 2, b: [0.6, 0.75]}
+    constants: {a: 1, b: [0.6, 0.75]}
     N: 2
   transient:
     note: The kinetic equations in time, against an ensemble of markets.
