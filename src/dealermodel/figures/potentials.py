@@ -76,7 +76,10 @@ def _describe(figure: Figure, runs: xr.Dataset, is_plain: bool, exact: bool, is_
         )
     drawn = [book, *["The potential U(r) itself."] * is_own]
     drawn += ["The simulation minus the solution's average over each bin."] * exact
-    to_see = "Where the solution holds, these scatter about zero by their error bars." * exact
+    to_see = exact * (
+        "Where the solution holds, these scatter about zero by their error bars. Neighbouring bins "
+        "move together, and the two halves mirror each other."
+    )
     caption(figure, runs, style.by_panel(drawn), to_see, widened=is_plain)
 
 
