@@ -137,6 +137,7 @@ def small_jobs(checkout: Path) -> Row:
         for job in map(shlex.split, re.findall(r"workflow\.job (derive .*)", log)):
             rules[Path(job[-1]).parts[2]].append(job)
         stores, page, figures = (rules.pop(x) for x in ("store", "report.log", "figures"))
+        page = [*rules.pop("methods.log"), *page]  # it reads the summaries
         mixed = [job for jobs in (figures, *rules.values()) for job in jobs]
         ways = {
             "forks": again,
