@@ -86,6 +86,11 @@ def test_a_run_goes_on_from_a_released_checkpoint(name, tmp_path, caplog):
     np.testing.assert_allclose(resumed["mass"], recipe.compute(0)["mass"], rtol=tolerance())
 
 
+def test_every_engine_says_whose_checkpoints_it_reads():
+    """Without a `state`, any edit of shared code would drop that engine's released checkpoints."""
+    assert [name for name, released in RELEASED.items() if not released.state] == []
+
+
 def test_a_stored_formula_opens_with_its_potential_and_its_counts(old):
     runs = dealermodel.open_store(old.store("wells"))
     U = dealermodel.analysis.potential_of(runs.isel(N=0, u=0, b=1, scheme=0))
