@@ -234,15 +234,12 @@ def listed(items: Sequence[Any]) -> str:
             runs[-1].append(x)
         else:
             runs.append([x])
-    words = [
-        f"{run[0]} to {run[-1]}"
-        if len(run) > 3
-        else f"{x:.12g}"
-        if isinstance(x, float)
-        else str(x)
-        for run in runs
-        for x in (run[:1] if len(run) > 3 else run)
-    ]
+    words = []
+    for run in runs:
+        if len(run) > 3:
+            words.append(f"{run[0]} to {run[-1]}")
+        else:
+            words += [f"{x:.12g}" if isinstance(x, float) else str(x) for x in run]
     if len(words) > 12 and not isinstance(items[0], str):
         return f"{len(items)} values from {items[0]:.12g} to {items[-1]:.12g}"
     return ", ".join(words)

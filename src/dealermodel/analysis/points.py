@@ -37,27 +37,22 @@ def is_plain(runs: xr.Dataset) -> bool:
     return str(runs.attrs.get("spreads", "equal")) == "equal" and not runs.attrs.get("trend")
 
 
-def _fixed(runs: xr.Dataset, key: str) -> Any:
-    """As `runs.L`, which takes a hundred times as long to find an attribute."""
-    return runs.attrs[key] if key in runs.attrs else runs[key]
-
-
 def time_scale(runs: xr.Dataset) -> float:
     """L²/(4σ²), which is 1 for the paper's parameters."""
-    return float(_fixed(runs, "L") / (2 * _fixed(runs, "sigma"))) ** 2
+    return float(value_of(runs, "L") / (2 * value_of(runs, "sigma"))) ** 2
 
 
 def spread(point: xr.Dataset) -> float:
     """The L to use in the theory: widened for the paper's scheme, which misses crossings."""
-    L = _fixed(point, "L")
+    L = value_of(point, "L")
     if point.attrs.get("scheme") == "paper":
-        return theory.effective_spread(value_of(point, "dt"), L, _fixed(point, "sigma"))
+        return theory.effective_spread(value_of(point, "dt"), L, value_of(point, "sigma"))
     return float(L)
 
 
 def spreads_of(point: xr.Dataset) -> np.ndarray:
     """Each trader's spread, widened like `spread`."""
-    L = _fixed(point, "L")
+    L = value_of(point, "L")
     each = L * relative_spreads(point.attrs.get("spreads", "equal"), value_of(point, "N"))
     return each + (spread(point) - L)
 

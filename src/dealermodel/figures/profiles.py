@@ -87,7 +87,7 @@ def _deepest(runs: xr.Dataset) -> float:
 def _folded(runs: xr.Dataset, first: float, width: float) -> tuple[xr.DataArray, xr.DataArray]:
     """The profile from the depth `first` on, in bins of about this width, in units of L."""
     depths = np.arange(first, max(_deepest(runs), first + width) + 1e-9, width)
-    edges = points.edges_near(runs, np.r_[depths, depths[-1:]] * runs.L)
+    edges = points.edges_near(runs, depths * runs.L)
     if len(edges) < 2:  # the bins are wider than the whole range
         edges = points.bin_edges(runs)[runs.bins // 2 :]
     return style.clear_estimate(points.density_between(runs, edges, folded=True))
