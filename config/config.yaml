@@ -28,7 +28,7 @@ studies:
     t_end: 1e5
   convergence:
     note: The paper's own runs, from two traders to a hundred.
-    figures: {only: [profiles, large_N, intervals, market, prices]}
+    figures: {only: [widest_tail, profiles, paper_convergence, market, paper_paths, prices]}
     N: [2..10, 12, 15, 20, 30, 50, 100]
     seeds: 12
     precision: {mean_interval: 0.0009}
@@ -42,6 +42,23 @@ studies:
     t_end: 1000
     precision: {tail_mass: 0.02}
 
+  grid:
+    note: N and u together, which the paper varies only one at a time.
+    figures: {only: turnover-against}
+    scheme: continuous
+    N: [3..8, 10, 13, 17, 23, 32, 45]
+    u: [0, 0.5, 1, 1.5, 2]
+    t_end: 1200
+  large:
+    note: The tail of many traders, on both sides of the paper's formula.
+    figures: {only: large_N}
+    scheme: continuous
+    N: [30, 100, 300, 1000, 3000]
+    t_init: 10
+    t_end: 20
+    bins: 3000
+    keep_trades: 0
+    seeds: 8
   continuous:
     note: The limit of no time step, which the exact results describe.
     figures: {only: [price_law, counts]}
@@ -54,19 +71,6 @@ studies:
     figures: {only: time_step}
     N: [2, 7]
     dt: [5e-4, 2e-3, 5e-3, 1e-2]
-  quartic:
-    note: A potential that is not harmonic, against the general solution.
-    scheme: continuous
-    potential: u^2*r^4/4
-    N: 2
-    u: [1, 1.5]
-  linear:
-    note: A potential with a cusp, against the general solution.
-    scheme: continuous
-    potential: u^2*abs(r)
-    N: 2
-    u: [0.4, 0.6]
-    t_end: 3e4
   wells:
     note: A double well, against the general solution.
     figures: {only: potential}

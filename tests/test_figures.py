@@ -8,7 +8,7 @@ from dealermodel import ConfigError, DealerModelWarning
 from dealermodel.config import load_config, parse_config
 from dealermodel.figures import canvas, draw, save
 from dealermodel.figures.catalogue import KINDS, kind_of
-from dealermodel.figures.plotting import our_style
+from dealermodel.figures.layout import our_style
 from dealermodel.sweep.layout import Layout
 from dealermodel.workflow.staleness import products_of
 
@@ -26,7 +26,7 @@ def drawn(**keys):
         with our_style():
             figure.savefig(io.BytesIO(), format="png", dpi=30)
         assert kind_of(name) in KINDS
-        assert "From runs with" in figure.get_label() or "No runs are" in figure.get_label()
+        assert "From runs with" in figure.get_label() or "No runs of" in figure.get_label()
         assert "$" not in figure.get_label()
         assert_table_is_drawing(figure)
         labels[name] = " ".join(

@@ -8,7 +8,7 @@ import dealermodel.workflow.steps
 from dealermodel.report.captions import Caption
 from dealermodel.workflow.invocation import Invocation, command_for, steps_before
 from dealermodel.workflow.sizing import megabytes, minutes
-from dealermodel.workflow.staleness import FIGURE_NAME
+from dealermodel.figures.names import FIGURE_NAME
 
 invocation = Invocation(workflow, config)
 sweep = invocation  # Snakefiles that were written for earlier releases use this name

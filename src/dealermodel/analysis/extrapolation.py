@@ -4,11 +4,15 @@ import math
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from .axes import with_seeds
 from .estimates import estimates
 from .points import at_each_point
 from .pooling import refuse_repeated
+
+#: The chance that noise alone is taken for a dependence on the time step
+_FALSE_ALARM = 0.01
 
 
 def extrapolate(runs: xr.Dataset) -> xr.Dataset:
@@ -62,6 +66,17 @@ def fit(dt: np.ndarray, mean: np.ndarray, error: np.ndarray, paper: bool) -> tup
     scale = terms.max(axis=0)  # columns of one size keep the problem well conditioned
     solver = np.linalg.pinv(terms / scale / error[:, None]) / scale[:, None]
     return solver @ (mean / error), solver @ solver.T
+
+
+def depends_on_step(mean: np.ndarray, error: np.ndarray, seeds: int) -> bool:
+    """Tell whether the estimates at several steps differ by more than their noise.
+
+    The errors come from so many seeds at each step, so χ² is read from the F distribution.
+    """
+    weights = error**-2
+    chi_square = weights @ (mean - np.average(mean, weights=weights)) ** 2
+    freedom = len(mean) - 1
+    return bool(special.fdtrc(freedom, seeds - 1, chi_square / freedom) < _FALSE_ALARM)
 
 
 def bias_terms(dt: np.ndarray, paper: bool, steps: int) -> np.ndarray:

@@ -79,6 +79,30 @@ def tail_masses(runs: xr.Dataset) -> xr.DataArray:
     return masses.rename(x="depth")
 
 
+def main_tail(runs: xr.Dataset) -> xr.DataArray:
+    """Return the `tail_masses` at one depth: L/2, or for the far tail the `depth` that it ran to.
+
+    The result is over the keys that are dimensions and `seed`. Its coordinate `beyond` is that
+    depth in units of L.
+    """
+    masses = tail_masses(runs).rename(depth="beyond")
+    model = model_of(runs)
+    if model.depth_column in masses.coords:
+        masses = masses.rename({model.depth_column: "depth"})
+    if not model.is_splitting:
+        return masses.isel(beyond=0)
+    own_depth = setting(runs, "depth").to_base_variable()
+    reached = (masses.beyond.variable.to_base_variable() <= own_depth + 1e-9).sum("beyond")
+    return masses.isel(beyond=(reached - 1).clip(min=0))
+
+
+def peak_of_each(masses: xr.DataArray) -> xr.Dataset:
+    """Return the `turnover` over the other keys, from the result of `main_tail`."""
+    keys = {"depth": "key_depth"} if "depth" in masses.coords else {}
+    peaks = peaks_of(masses.rename(keys).expand_dims("depth")).squeeze("depth")
+    return peaks.rename({new: old for old, new in keys.items()})
+
+
 def turnover(runs: xr.Dataset) -> xr.Dataset:
     """Find the N at which the tail is widest, at each depth. This is the table turnover.csv.
 

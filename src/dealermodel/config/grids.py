@@ -45,6 +45,7 @@ class Study:
         precision: Targets for the relative errors of columns of summary.csv.
         max_seeds: The most seeds that a `precision` may give a point.
         figures: The figures that it asks for.
+        figure_width: Their width with its unit, or None if each has its own.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Study:
     precision: dict[str, float] = field(default_factory=dict)
     max_seeds: int = DEFAULT_MAX_SEEDS
     figures: Figures = field(default_factory=Figures)
+    figure_width: str | None = None
 
     @property
     def model(self) -> str:
@@ -81,9 +83,11 @@ class Study:
         declared = self.points[0].declared()
         axes = {key: ticks for key, ticks in self.grid.items() if key in declared}
         figures = {"figures": self.figures.as_typed()} if any(self.figures) else {}
+        width = {"figure_width": self.figure_width} if self.figure_width else {}
         return (
             {"model": self.model, "note": self.note}
             | figures
+            | width
             | self.settings
             | axes
             | self.sampling
@@ -166,7 +170,9 @@ def read_study(
             f"{prefix}bins = {bins}: runs × bins must be at most {MOST_CELLS}; use fewer"
         )
     figures = keys.get("figures", Figures())
-    return Study(name, keys.get("note", ""), grid, seeds, points, precision, max_seeds, figures)
+    note = keys.get("note", "")
+    width = keys.get("figure_width")
+    return Study(name, note, grid, seeds, points, precision, max_seeds, figures, width)
 
 
 def _refuse_foreign_keys(

@@ -16,6 +16,10 @@ DEFAULT_SEEDS = 8
 DEFAULT_MAX_SEEDS = 1000
 CHECKPOINT_SECONDS = 60.0
 WORKER_TIMEOUT = 60.0
+#: How many of each unit of a figure's width make an inch. The point is that of a PDF.
+_PER_INCH = {"cm": 2.54, "mm": 25.4, "in": 1, "pt": 72}
+_NARROWEST_CM = 6
+_WIDEST_CM = 100
 
 
 class Axis(tuple[Any, ...]):
@@ -57,6 +61,30 @@ def _read_figures(value: Any) -> Figures:
     if not (isinstance(names, list | tuple) and all(isinstance(x, str) for x in names)):
         raise ValueError("must be all, none, a list of names to add, or {only: [names]}")
     return Figures(tuple(names), only)
+
+
+def width_in_inches(value: Any) -> float:
+    """Read the width of a figure.
+
+    >>> width_in_inches("12.7cm"), width_in_inches("216 pt")
+    (5.0, 3.0)
+    """
+    found = re.fullmatch(rf"(.*\d\.?) *({'|'.join(_PER_INCH)})", str(value).strip().lower())
+    if not found:
+        raise ValueError("must be a number with the unit cm, mm, in or pt, such as 8.6cm")
+    inches = float(values.number(found[1])) / _PER_INCH[found[2]]
+    if not _NARROWEST_CM <= round(inches * _PER_INCH["cm"], 6) <= _WIDEST_CM:
+        raise ValueError(
+            f"must be from {_NARROWEST_CM}cm, the least in which the labels fit, to {_WIDEST_CM}cm"
+        )
+    return inches
+
+
+def _read_figure_width(value: Any) -> str | None:
+    if values.is_nothing(value):
+        return None
+    width_in_inches(value)
+    return str(value)
 
 
 def _read_precision(value: Any) -> dict[str, float]:
@@ -163,6 +191,11 @@ STUDY_KEYS = {
         _read_figures,
         "[More figures](docs/figures.md#asking-for-others) for the workflow to draw: a list of "
         "names, or `all`. `{only: [names]}` and `none` give fewer.",
+    ),
+    "figure_width": Key(
+        _read_figure_width,
+        "[The exact width](docs/figures.md#for-a-journal) of the figures that the workflow draws, "
+        "in `cm`, `mm`, `in` or `pt`, such as `8.6cm` for a journal's column.",
     ),
 }
 #: What those keys are if they are left out

@@ -61,6 +61,7 @@ def _study() -> dict[str, Any]:
         },
         "note": {},
         "figures": {"anyOf": [_NAMES, only]},
+        "figure_width": {"type": ["string", "null"]},
     }
     keys = _described(STUDY_KEYS, shapes) | {name: _model_key(name) for name in KEYS}
     return {"type": ["object", "null"], "properties": keys, "additionalProperties": False}

@@ -62,6 +62,7 @@ class StudyKeys(TypedDict, total=False):
     record: Recorded | Sequence[Recorded] | None
     note: str
     figures: str | Sequence[str] | Mapping[str, Sequence[str]] | None
+    figure_width: str | None
     model: Model
     depth: RealAxis
     markets: IntegerAxis

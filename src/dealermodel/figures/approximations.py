@@ -10,12 +10,14 @@ from .._helpers.wording import number_name
 from ..analysis.estimates import mean_interval, mean_square
 from ..analysis.masses import density_between, edges_near
 from ..analysis.points import physics
-from . import plotting
-from .labels import PHI_LABEL, R_LABEL, TAU_LABEL, add_caption
+from . import layout, plotting
+from .catalogue import a_few
+from .labels import PHI_LABEL, R_LABEL, TAU_LABEL, add_caption, left_out, sentences
 from .plotting import COLOURS, REFERENCE, THEORY
 
 #: A finer lattice has smaller markers, so that those of a coarser one show behind them.
 _MARKER_SIZES = (9, 7, 5, 3)
+_MOST_PROFILES = 4
 
 
 def lattice(runs: xr.Dataset) -> Figure:
@@ -27,7 +29,7 @@ def lattice(runs: xr.Dataset) -> Figure:
     Returns:
         The figure `lattice`.
     """
-    figure, axes = plotting.new_figure(runs, 1, 2, height=3.1)
+    figure, axes = layout.new_figure(runs, 1, 2, height=3.1)
     occupation_ax, limit_ax = axes
     _occupation_panel(occupation_ax, runs)
     _continuum_limit_panel(limit_ax, runs)
@@ -37,6 +39,8 @@ def lattice(runs: xr.Dataset) -> Figure:
         "occupation of the sites, and the tent of the continuous model. (b) The mean square of r, "
         "simulated and from the lattice's master equation."
     )
+    shown = {"n_b": a_few(runs.n_b.values, len(_MARKER_SIZES))}
+    drawn = sentences(drawn, left_out(runs, shown, "Panel (a)"))
     to_see = "The master equation reaches the dashed continuum as l² → 0."
     return add_caption(figure, runs, drawn, to_see)
 
@@ -76,7 +80,7 @@ def coloured(runs: xr.Dataset) -> Figure:
     Returns:
         The figure `coloured_noise`.
     """
-    figure, axes = plotting.new_figure(runs, 1, 2, height=3.1)
+    figure, axes = layout.new_figure(runs, 1, 2, height=3.1)
     profile_ax, limit_ax = axes
     _coloured_profile_panel(profile_ax, runs)
     _white_limit_panel(limit_ax, runs)
@@ -85,6 +89,8 @@ def coloured(runs: xr.Dataset) -> Figure:
         "Two traders driven by Ornstein–Uhlenbeck noise of correlation time ε. (a) The density of "
         "r, and the exact one for white noise. (b) The mean time between transactions."
     )
+    shown = {"epsilon": a_few(runs.epsilon.values, _MOST_PROFILES)}
+    drawn = sentences(drawn, left_out(runs, shown, "Panel (a)"))
     return add_caption(figure, runs, drawn, "Both should approach white noise as ε → 0.")
 
 
@@ -92,7 +98,7 @@ def _coloured_profile_panel(ax: Axes, runs: xr.Dataset) -> None:
     r = np.linspace(-0.55, 0.55, 441) * runs.L
     ax.plot(r, theory.profile(r, **physics(runs)), lw=0.8, label="white noise", **THEORY)
     edges = edges_near(runs, np.linspace(-0.5, 0.5, 41) * runs.L)
-    for epsilon, look in plotting.with_looks(runs.epsilon.values, 4):
+    for epsilon, look in plotting.with_looks(runs.epsilon.values, _MOST_PROFILES):
         density = density_between(runs.sel(epsilon=epsilon), edges)
         label = rf"$\epsilon = {number_name(epsilon, runs.epsilon.values)}$"
         plotting.seed_means(ax, density.x, density, label=label, **look)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import combinations, islice
 from typing import Any, NamedTuple
 
+from .._helpers.paper import PAPER_N_STAR
 from ..models import Parameters, System
 from ..provenance import Entries
 
@@ -17,10 +18,11 @@ Grid = Mapping[str, Sequence[Any]]
 #: A value, or a list of values, for some keys of a grid, as `Dataset.sel` takes them
 Selection = dict[str, Any]
 
-#: A figure that is drawn for each u, or each N, is drawn for at most this many of them.
-MOST_VARIANTS = 4
 #: A panel has at most this many series, which is the number of our colours.
 MOST_SERIES = 8
+#: A figure is listed for each u, or each N. Of more than `MOST_SERIES` values, it is listed for
+#: this many, and the others are found by their names.
+MOST_VARIANTS = 4
 MOST_POTENTIALS = 6
 MOST_TRENDS = 5
 #: Two numeric keys get a heat map if each has at least this many values.
@@ -87,15 +89,15 @@ class Variant(NamedTuple):
     """
 
     selection: Selection
-    suffix: str = ""  # follows the kind in the figure's name, and starts with a hyphen
-    arguments: tuple[str, ...] = ()  # keys, which the drawing function takes after the runs
+    arguments: tuple[str, ...] = ()  # keys, which its name has and the drawing function takes
     is_usual: bool = True  # if not, the workflow draws it only when it is asked for
+    named_keys: tuple[str, ...] = ()  # those whose selected value ends its name
 
 
 class FigureKind(NamedTuple):
     """A kind of figure. Its place in `KINDS` is its place in the report."""
 
-    name: str  # of its files, and in the config key `figures`; it has no hyphen
+    name: str  # of its files, and in the config key `figures`
     title: str  # in the report, before the caption
     drawn_by: str  # a function in this folder, as module:name, from runs to a Figure
     variants: Callable[[StudyOutline], Iterable[Variant]]  # none, if the kind does not apply
@@ -104,16 +106,24 @@ class FigureKind(NamedTuple):
 
 
 class PlannedFigure(NamedTuple):
-    """One figure of a study, as plain data. It depends on no runs but those that it selects."""
+    """One figure of a study, as plain data."""
 
     name: str
     selection: Selection
     arguments: tuple[str, ...]
     is_usual: bool
+    named_keys: tuple[str, ...] = ()  # it is about one value of each, and depends on no other
+    is_listed: bool = True  # if not, it was found by its name, and only that asks for it
+    width: float | None = None  # in inches, if the user has chosen it
 
     @property
     def kind(self) -> FigureKind:
         return KINDS[kind_of(self.name)]
+
+    @property
+    def stem(self) -> str:
+        """Its name without any values."""
+        return "-".join([self.kind.name, *self.arguments])
 
     def is_called(self, name: str) -> bool:
         """Whether this is the figure's name, or that of its kind."""
@@ -123,22 +133,44 @@ class PlannedFigure(NamedTuple):
 def list_figures(
     model: type[Parameters], grid: Grid, settings: Mapping[str, Any]
 ) -> list[PlannedFigure]:
-    """Return every figure that a study can have, in the order of the report."""
-    study = StudyOutline(model, grid, settings)
-    figures = []
+    """Return the figures of a study, in the order of the report. `names` finds further ones."""
+    return list(figures_of(StudyOutline(model, grid, settings)))
+
+
+def figures_of(study: StudyOutline) -> Iterator[PlannedFigure]:
     for kind in KINDS.values():
         for variant in kind.variants(study):
-            whole = (*model.axes, *variant.arguments)
-            first = {key: values[0] for key, values in grid.items() if key not in whole}
+            whole = (*study.model.axes, *variant.arguments)
+            first = {key: values[0] for key, values in study.grid.items() if key not in whole}
             selection = first | variant.selection
-            name = kind.name + variant.suffix
-            figures.append(PlannedFigure(name, selection, variant.arguments, variant.is_usual))
-    return figures
+            name = "-".join([kind.name, *variant.arguments])
+            for key in variant.named_keys:
+                name += value_suffix(key, selection[key], study.grid[key])
+            yield PlannedFigure(
+                name, selection, variant.arguments, variant.is_usual, variant.named_keys
+            )
+
+
+def value_suffix(key: str, value: Any, values: Sequence[Any]) -> str:
+    """Return the ending of a figure's name that stands for one of a key's values.
+
+    >>> value_suffix("u", 0.5, ()), value_suffix("scheme", "paper", ())
+    ('-u0p5', '-scheme_paper')
+    >>> value_suffix("potential", "r^4", ["r^2", "r^4"])
+    '-potential2'
+    """
+    if key == "potential":
+        value = values.index(value) + 1
+    text = str(value).replace(".", "p")
+    runs_together = key[-1].isdigit() or not text[0].isdigit()
+    return f"-{key}_{text}" if runs_together else f"-{key}{text}"
 
 
 def kind_of(name: str) -> str:
     """Return the name of a figure's kind, such as `profiles` for `profiles-u0p5`."""
-    return name.split("-")[0]
+    words = name.split("-")
+    two_words = "-".join(words[:2])
+    return two_words if two_words in KINDS else words[0]
 
 
 def a_few(values: Any, most: int = MOST_SERIES) -> list[Any]:
@@ -166,12 +198,13 @@ _FIRST_AND_LAST = (0, -1)
 def _for_each(
     study: StudyOutline, axis: str, usual: Sequence[int], selection: Selection | None = None
 ) -> Iterator[Variant]:
-    """Yield a variant for each of a few values of an axis."""
+    """Yield a variant for each value of an axis, or for a few if it has many."""
     values = study.grid[axis]
     usual_values = [values[place] for place in usual]
-    for value in a_few(values, MOST_VARIANTS):
-        suffix = f"-{axis}{value}".replace(".", "p") if len(values) > 1 else ""
-        yield Variant((selection or {}) | {axis: value}, suffix, is_usual=value in usual_values)
+    named_keys = (axis,) if len(values) > 1 else ()
+    for value in values if len(values) <= MOST_SERIES else a_few(values, MOST_VARIANTS):
+        own_selection = (selection or {}) | {axis: value}
+        yield Variant(own_selection, is_usual=value in usual_values, named_keys=named_keys)
 
 
 def _few_combinations(study: StudyOutline, keys: Iterable[str], most: int) -> Selection:
@@ -187,13 +220,12 @@ def _few_combinations(study: StudyOutline, keys: Iterable[str], most: int) -> Se
 def _few_curves(study: StudyOutline, along: str) -> Selection:
     """Select a few combinations of the other keys. Each is drawn as a curve along this key."""
     others = [key for key in study.grid if key != along]
-    return _few_combinations(study, others, MOST_VARIANTS)
+    return _few_combinations(study, others, MOST_SERIES)
 
 
-def _one_curve(study: StudyOutline, along: str) -> Selection:
-    """Select all values of one key, and the first value of every other."""
-    first = {key: values[0] for key, values in study.grid.items()}
-    return first | {along: list(study.grid[along])}
+def _whole_of(study: StudyOutline, *keys: str) -> Selection:
+    """Select all values of these keys, and the first value of every other."""
+    return {key: list(x) if key in keys else x[0] for key, x in study.grid.items()}
 
 
 def _few_potentials(study: StudyOutline) -> Selection:
@@ -229,16 +261,40 @@ def _has_pair_in_potential(study: StudyOutline) -> bool:
     return 2 in study.grid["N"] and study.grid["u"][0] > 0
 
 
+def _paper_convergence(study: StudyOutline) -> Iterator[Variant]:
+    if study.starts_with_papers_traders and study.grid["N"][0] < PAPER_N_STAR < study.grid["N"][-1]:
+        yield from _for_each(study, "u", _NOWHERE)
+
+
+def _can_show_a_peak(study: StudyOutline) -> bool:
+    return len(study.grid.get("N", ())) >= FEWEST_FOR_A_PEAK and study.model.has_turnover()
+
+
+def _along_N(study: StudyOutline, is_usual: bool) -> Iterator[Variant]:
+    """Yield a figure of one curve against N, for each u if the model has that axis."""
+    selection = _whole_of(study, "N")
+    if "u" in study.model.axes:
+        yield from _for_each(study, "u", _FIRST if is_usual else _NOWHERE, selection)
+    else:
+        yield Variant(selection, is_usual=is_usual)
+
+
 def _turnover(study: StudyOutline) -> Iterator[Variant]:
-    has_other_traders = study.is_dealer and not study.starts_with_papers_traders
-    count = len(study.grid.get("N", ()))
-    if count > 1 and study.model.has_turnover() and not has_other_traders:
-        is_usual = count >= FEWEST_FOR_A_PEAK
-        selection = _one_curve(study, along="N")
-        if "u" in study.model.axes:
-            yield from _for_each(study, "u", _FIRST if is_usual else _NOWHERE, selection)
-        else:
-            yield Variant(selection, is_usual=is_usual)
+    if "N" in study.varied_keys and study.model.has_turnover():
+        has_other_traders = study.is_dealer and not study.starts_with_papers_traders
+        yield from _along_N(study, is_usual=_can_show_a_peak(study) and not has_other_traders)
+
+
+def _widest_tail(study: StudyOutline) -> Iterator[Variant]:
+    if _can_show_a_peak(study):
+        yield from _along_N(study, is_usual=False)
+
+
+def _turnover_against(study: StudyOutline) -> Iterator[Variant]:
+    if "N" in study.varied_keys and study.model.has_turnover():
+        for key in study.varied_keys:
+            if key != "N":
+                yield Variant(_whole_of(study, "N", key), (key,), _can_show_a_peak(study))
 
 
 def _potential(study: StudyOutline) -> Iterator[Variant]:
@@ -288,6 +344,11 @@ def _market(study: StudyOutline) -> Iterator[Variant]:
         N = max(legible, default=study.grid["N"][0])
         u = study.grid["u"][-1] if study.has_formula else study.grid["u"][0]
         yield Variant({"N": N, "u": u}, is_usual=not study.varied_keys)
+
+
+def _paper_paths(study: StudyOutline) -> Iterator[Variant]:
+    if study.starts_with_papers_traders and 2 in study.grid["N"]:
+        yield from _for_each(study, "u", _NOWHERE, {"N": 2})
 
 
 def _prices(study: StudyOutline) -> Iterator[Variant]:
@@ -349,7 +410,7 @@ def _against(study: StudyOutline) -> Iterator[Variant]:
     for key in study.varied_keys:
         is_shown_elsewhere = has_figures and key in study.model.axes
         is_usual = key != "dt" and (len(study.grid[key]) > 2 or not is_shown_elsewhere)
-        yield Variant(_few_curves(study, key), f"-{key}", (key,), is_usual)
+        yield Variant(_few_curves(study, key), (key,), is_usual)
 
 
 def _map(study: StudyOutline) -> Iterator[Variant]:
@@ -361,8 +422,7 @@ def _map(study: StudyOutline) -> Iterator[Variant]:
         if len(values) >= HEAT_MAP_VALUES and not isinstance(values[0], str)
     ]
     for pair in islice(combinations(fine, 2), MOST_HEAT_MAPS):
-        others = {key: values[0] for key, values in study.grid.items() if key not in pair}
-        yield Variant(others, f"-{'-'.join(pair)}", pair)
+        yield Variant(_whole_of(study, *pair), pair)
 
 
 def _by_name(*kinds: FigureKind) -> dict[str, FigureKind]:
@@ -372,25 +432,45 @@ def _by_name(*kinds: FigureKind) -> dict[str, FigureKind]:
 #: Every kind of figure, in the order of the report
 KINDS = _by_name(
     FigureKind(
+        name="turnover-against",
+        title="How the number of traders with the widest tail moves.",
+        drawn_by="peaks:against_key",
+        variants=_turnover_against,
+        headline_rank=1,
+    ),
+    FigureKind(
+        name="widest_tail",
+        title="The mass of the tail against the number of traders.",
+        drawn_by="peaks:widest_tail",
+        variants=_widest_tail,
+        headline_rank=2,
+    ),
+    FigureKind(
         name="profiles",
         title="The order book against the number of traders.",
         drawn_by="profiles:against_N",
         variants=_profiles,
-        headline_rank=1,
+        headline_rank=3,
+    ),
+    FigureKind(
+        name="paper_convergence",
+        title="The convergence to the tent, in the paper's four panels.",
+        drawn_by="paper:convergence",
+        variants=_paper_convergence,
     ),
     FigureKind(
         name="turnover",
         title="The number of traders with the widest tail.",
         drawn_by="tails:turnover",
         variants=_turnover,
-        headline_rank=3,
+        headline_rank=5,
     ),
     FigureKind(
         name="potential",
         title="The order book in a potential.",
         drawn_by="profiles:against_u",
         variants=_potential,
-        headline_rank=2,
+        headline_rank=4,
     ),
     FigureKind(
         name="price_law",
@@ -424,6 +504,13 @@ KINDS = _by_name(
         simulates=True,
     ),
     FigureKind(
+        name="paper_paths",
+        title="Two traders' paths, and the resets of their relative price.",
+        drawn_by="paper:paths",
+        variants=_paper_paths,
+        simulates=True,
+    ),
+    FigureKind(
         name="prices",
         title="How the price moves.",
         drawn_by="market:prices",
@@ -434,14 +521,14 @@ KINDS = _by_name(
         title="The order book of traders with their own spreads.",
         drawn_by="market:order_book",
         variants=_order_book,
-        headline_rank=4,
+        headline_rank=6,
     ),
     FigureKind(
         name="trend",
-        title="Price changes and trends.",
+        title="The path of the price, and its changes.",
         drawn_by="market:trend",
         variants=_trend,
-        headline_rank=5,
+        headline_rank=7,
     ),
     FigureKind(
         name="transient",
@@ -478,7 +565,7 @@ KINDS = _by_name(
         title="The bias of the time step.",
         drawn_by="summary_columns:time_step",
         variants=_time_step,
-        headline_rank=6,
+        headline_rank=8,
     ),
     FigureKind(
         name="against",
@@ -491,6 +578,6 @@ KINDS = _by_name(
         title="The estimates over two keys.",
         drawn_by="summary_columns:heat_map",
         variants=_map,
-        headline_rank=7,
+        headline_rank=9,
     ),
 )

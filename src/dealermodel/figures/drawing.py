@@ -12,24 +12,31 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._helpers import files
+from .._helpers import files, values
 from ..analysis.axes import as_attributes, as_study, grid_of, model_of, own_seeds
+from ..config.readers import width_in_inches
 from ..errors import DealerModelWarning
 from .catalogue import PlannedFigure, list_figures
-from .labels import PHI_LABEL, R_LABEL
+from .fitting import fit_words
+from .labels import PHI_LABEL, R_LABEL, left_out, origin_of, sentences
+from .layout import new_figure, our_style
 from .plotted_numbers import COLUMNS, as_csv
-from .plotting import COLOURS, new_figure, our_style
+from .plotting import COLOURS
 
 DPI = 200
 #: Endings of pictures that Matplotlib can write, but `save` does not
 _OTHER_PICTURES = (".eps", ".jpeg", ".jpg", ".pgf", ".ps", ".svg", ".tif", ".tiff", ".webp")
 
 
-def draw(runs: xr.Dataset) -> Iterator[tuple[str, Figure]]:
+def draw(runs: xr.Dataset, width: str | None = None) -> Iterator[tuple[str, Figure]]:
     """Draw every figure that a study can have, one at a time.
 
     Args:
         runs: A study from `run_study` or `open_store`, a selection from one, or a single run.
+            A figure shows the first value of a key that it has no room for. Select another
+            with `runs.sel`.
+        width: The exact width of each figure, in cm, mm, in or pt, such as "8.6cm". The panels
+            are then stacked to fit, and the heading is left to the caption.
 
     Returns:
         An iterator over the name and the Matplotlib figure of each, in the order of the report.
@@ -37,6 +44,7 @@ def draw(runs: xr.Dataset) -> Iterator[tuple[str, Figure]]:
 
     Raises:
         ValueError: If the runs cannot be pooled over their seeds, or a point has no run.
+        ConfigError: If the width is not valid.
 
     Example:
         >>> from dealermodel import simulate
@@ -44,22 +52,35 @@ def draw(runs: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         >>> name, figure.axes[0].get_xlabel()
         ('profiles', '$r$ [price]')
     """
+    inches = _inches(width)
     runs = as_study(runs)
     for planned in list_figures(model_of(runs), grid_of(runs), runs.attrs):
-        yield planned.name, draw_one(runs, planned)
+        yield planned.name, draw_one(runs, planned._replace(width=inches))
+
+
+def _inches(width: str | None) -> float | None:
+    return None if width is None else values.read("width", width_in_inches, width)
 
 
 def draw_one(runs: xr.Dataset, planned: PlannedFigure) -> Figure:
     """Select the runs that one figure shows, and call the function that draws its kind."""
     function = pkgutil.resolve_name(f"{__package__}.{planned.kind.drawn_by}")
     selected = as_attributes(own_seeds(runs.sel(planned.selection)))
-    with our_style():
-        return function(selected, *planned.arguments)
+    with our_style(planned.width):
+        figure = function(selected, *planned.arguments)
+        fit_words(figure)
+    shown = {
+        key: chosen if isinstance(chosen, list | tuple) else [chosen]
+        for key, chosen in planned.selection.items()
+        if key not in planned.named_keys
+    }
+    figure.set_label(sentences(figure.get_label(), left_out(runs, shown)))
+    return figure
 
 
 @contextmanager
 def canvas(
-    runs: xr.Dataset | None = None, rows: int = 1, columns: int = 1
+    runs: xr.Dataset | None = None, rows: int = 1, columns: int = 1, width: str | None = None
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """Make an empty figure in our style, to draw on within a `with` block.
 
@@ -71,10 +92,15 @@ def canvas(
         rows: The number of rows of panels. Each is 2.7 inches high.
         columns: The number of columns of panels. The figure is 4.6 inches wide with one column,
             and 7.2 inches with more.
+        width: Another width, in cm, mm, in or pt, such as "8.6cm". The panels are then stacked
+            to fit, and the parameters go into the caption, which is `figure.get_label()`.
 
     Returns:
         A context manager that gives the figure, and a list of its `rows × columns` panels, row
         by row.
+
+    Raises:
+        ConfigError: If the width is not valid.
 
     Example:
         >>> with canvas(columns=2) as (figure, (left, right)):
@@ -82,10 +108,12 @@ def canvas(
         >>> figure.get_size_inches().tolist()
         [7.2, 3.0]
     """
-    with our_style():
+    with our_style(_inches(width)):
         if runs is not None:
             runs = as_attributes(own_seeds(runs))
         figure, axes = new_figure(runs, rows, columns)
+        if width is not None and runs is not None:
+            figure.set_label(origin_of(runs))
         for ax in axes:
             ax.set_prop_cycle(color=COLOURS)
         yield figure, axes

@@ -6,14 +6,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import theory
-from .._helpers.wording import number_name
+from .._helpers.wording import listed, number_name
 from ..analysis import kinetics
 from ..analysis.masses import density_between, edges_near
 from ..analysis.points import parameters_of, physics
 from ..analysis.predictions import reduced_equation, reduced_grid
 from ..theory import ReducedEquation
-from . import plotting
-from .labels import PHI_LABEL, R_LABEL, add_caption
+from . import layout, plotting
+from .catalogue import a_few
+from .labels import PHI_LABEL, R_LABEL, add_caption, sentences
 from .plotting import COLOURS, REFERENCE, THEORY, Look
 
 DENSITY_LABEL = "$P_t(r)$ [1/price]"
@@ -39,7 +40,7 @@ def transient(point: xr.Dataset) -> Figure:
     """
     if reduced_grid(point) is None:
         return _ensemble_alone(point)
-    figure, axes = plotting.new_figure(point, 2, 1, height_ratios=(2.4, 1), sharex=True, height=4.6)
+    figure, axes = layout.new_figure(point, 2, 1, height_ratios=(2.4, 1), sharex=True, height=4.6)
     book_ax, residual_ax = axes
     solved = kinetics.solve_reduced(point)
     edges = _ensemble_edges(point)
@@ -55,13 +56,14 @@ def transient(point: xr.Dataset) -> Figure:
     book_ax.set_ylabel(DENSITY_LABEL)
     plotting.legend(book_ax, loc="upper left")
     residual_ax.axhline(0, lw=0.6, label="_equation", **THEORY)
-    residual_ax.set(xlabel=R_LABEL, ylabel="residual\n[1/price]")
+    residual_ax.set(xlabel=R_LABEL, ylabel="residual [1/price]")
     plotting.name_panels(axes, "The order book in time", "Simulation minus equation")
     drawn = (
         f"(a) Many two-trader markets that all start at r = {parameters_of(point).initial_r:g} "
         "(points), and the solution of the reduced master–Liouville equation (lines). "
         "(b) The ensemble minus the solution's average over each bin."
     )
+    drawn = sentences(drawn, _times_left_out(point))
     to_see = "Where the equation holds, these scatter about zero by their error bars."
     return add_caption(figure, point, drawn, to_see)
 
@@ -70,13 +72,19 @@ def _time_name(point: xr.Dataset, row: int) -> str:
     return f"$t = {number_name(point.time[row].item(), point.time.values)}$"
 
 
+def _times_left_out(point: xr.Dataset) -> str:
+    times = point.time.values.tolist()
+    rest = sorted(set(times) - set(a_few(times, _MOST_TIMES)))
+    return f"The figure leaves out t = {listed(rest)}." if rest else ""
+
+
 def _ensemble_edges(point: xr.Dataset) -> np.ndarray:
     return edges_near(point, np.linspace(-0.5, 0.5, 41) * point.L)
 
 
 def _ensemble_alone(point: xr.Dataset) -> Figure:
     """Draw the ensemble without the equation, for a potential that no grid resolves."""
-    figure, (ax,) = plotting.new_figure(point, 1, 1)
+    figure, (ax,) = layout.new_figure(point, 1, 1)
     edges = _ensemble_edges(point)
     for row, look in plotting.with_looks(range(point.sizes["time"]), _MOST_TIMES):
         density = density_between(point.isel(time=row), edges)
@@ -84,18 +92,15 @@ def _ensemble_alone(point: xr.Dataset) -> Figure:
     ax.set(xlabel=R_LABEL, ylabel=DENSITY_LABEL)
     plotting.legend(ax, loc="upper left")
     drawn = f"Many two-trader markets that all start at r = {parameters_of(point).initial_r:g}."
+    drawn = sentences(drawn, _times_left_out(point))
     to_see = "No grid of the reduced equation resolves this potential, so no solution is drawn."
     return add_caption(figure, point, drawn, to_see, widened=False)
 
 
 def _no_solution(point: xr.Dataset) -> Figure:
     """Draw what stands in for an equation's figure if no grid resolves the potential."""
-    figure, (ax,) = plotting.new_figure(point, 1, 1, shows_runs=False)
-    ax.set_axis_off()
-    plotting.explain_empty(ax, "No grid resolves this potential")
-    drawn = "The potential is too steep or too rough for the kinetic equation's finest grid."
-    to_see = "No solution is drawn."
-    return add_caption(figure, point, drawn, to_see, shows_runs=False, widened=False)
+    reason = "It is too steep or too rough for the kinetic equation's finest grid."
+    return layout.only_a_message(point, "No grid resolves this potential", reason, shows_runs=False)
 
 
 # The figure `reduced_equation`
@@ -112,7 +117,7 @@ def reduced(point: xr.Dataset) -> Figure:
     """
     if reduced_grid(point) is None:
         return _no_solution(point)
-    figure, axes = plotting.new_figure(point, 2, 2, shows_runs=False)
+    figure, axes = layout.new_figure(point, 2, 2, shows_runs=False)
     steady_ax, current_ax, jump_ax, rate_ax = axes
     equation = reduced_equation(point)
     steady_state = equation.steady_state()
@@ -193,7 +198,7 @@ def full(point: xr.Dataset) -> Figure:
     """
     if reduced_grid(point) is None:
         return _no_solution(point)
-    figure, axes = plotting.new_figure(point, 2, 2, shows_runs=False)
+    figure, axes = layout.new_figure(point, 2, 2, shows_runs=False)
     joint_ax, relative_ax, centre_ax, taker_ax = axes
     t = np.linspace(0, 0.5, _FULL_TIMES) * parameters_of(point).time_scale
     solution = kinetics.solve_full(point, t, 40)

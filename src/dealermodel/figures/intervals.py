@@ -15,9 +15,10 @@ from ..analysis.estimates import cumulant_ratios, mean_interval
 from ..analysis.points import is_free, mean_field, parameters_of, physics, points_of, potential_of
 from ..analysis.predictions import exact_survival
 from ..theory.many_traders import FEW_BOOKS
-from . import plotting
+from . import layout, plotting
 from .catalogue import a_few
 from .labels import (
+    SEE_THE_NOTES,
     TAU_LABEL,
     NamedRuns,
     add_caption,
@@ -27,8 +28,10 @@ from .labels import (
     named_cell,
     named_series,
     plain_text,
+    sentences,
+    series_left_out,
 )
-from .plotting import REFERENCE, RING, THEORY, Look
+from .plotting import REFERENCE, RING, THEORY, Look, Marks
 
 #: This many adjacent bins of the stored histogram are shown as one.
 MERGED = 2
@@ -54,29 +57,41 @@ def intervals(runs: xr.Dataset) -> Figure:
     Returns:
         The figure `intervals`.
     """
+    if not runs.transactions.sum():
+        return without_transactions(runs)
     grid = grid_of(runs)
     keys = [key for key in grid if len(grid[key]) > 1 and key != "potential"][:2]
-    figure, axes = plotting.new_figure(runs, 1, 1 + len(keys), height=3.1)
-    _distribution_panel(axes[0], runs)
+    figure, axes = layout.new_figure(runs, 1, 1 + len(keys), height=3.1)
+    points = _points_that_transact(runs)
+    _distribution_panel(axes[0], points)
     titles = ["Distribution"]
-    drawn = ["The distribution of the time τ between transactions, in units of its mean."]
+    about_law = "The distribution of the time τ between transactions, in units of its mean."
+    drawn = [sentences(about_law, series_left_out(runs, points, "It"))]
     for ax, key in zip(axes[1:], keys, strict=True):
-        _mean_panel(ax, runs, key)
+        curves = named_series(runs, key, _MOST_CURVES)
+        _mean_panel(ax, runs, key, curves)
         titles.append(f"Mean against {key_symbol(runs, key)}")
-        drawn.append(f"Its mean against {plain_text(key_symbol(runs, key))}.")
-    if not runs.transactions.sum():
-        for ax in axes:
-            plotting.explain_empty(ax, "No transaction in the sampled time")
+        about_mean = f"Its mean against {plain_text(key_symbol(runs, key))}."
+        drawn.append(sentences(about_mean, series_left_out(runs, curves, "It")))
     if keys:
         plotting.name_panels(axes, *titles)
     has_theory = plotting.has_theory(axes)
-    to_see = "Lines and open markers are the theory that the legend names." if has_theory else ""
+    to_see = "Filled points are the runs, and the legend names the theory." if has_theory else ""
     return add_caption(figure, runs, by_panel(drawn), to_see, widened=has_theory)
 
 
-def _distribution_panel(ax: Axes, runs: xr.Dataset) -> None:
+def without_transactions(runs: xr.Dataset) -> Figure:
+    """Draw what stands in for a figure about transactions if there was none."""
+    return layout.only_a_message(
+        runs,
+        "No transaction in the sampled time",
+        "A longer t_end or a weaker potential gives some.",
+    )
+
+
+def _distribution_panel(ax: Axes, points: Sequence[NamedRuns]) -> None:
     has_exact = False
-    for series, look in plotting.with_looks(_points_that_transact(runs)):
+    for series, look in plotting.with_looks(points):
         point = series.runs
         mean, _ = mean_interval(point)
         tau = mean.item()
@@ -98,7 +113,7 @@ def _distribution_panel(ax: Axes, runs: xr.Dataset) -> None:
                 has_exact = True
     if has_exact:
         plotting.legend_entry(ax, _EXACT_LABEL, lw=0.8)
-    if runs.transactions.sum() and not ax.containers:
+    if not ax.containers:
         plotting.explain_empty(ax, "Too few transactions or steps")
     ax.set(xscale="log", xlim=(0.02, 10))
     ax.set(xlabel=r"$\tau/\langle\tau\rangle$", ylabel="probability per decade")
@@ -112,12 +127,12 @@ def _points_that_transact(runs: xr.Dataset) -> list[NamedRuns]:
     return [named_cell(runs, dict(zip(transacts.dims, cell, strict=True))) for cell in cells]
 
 
-def _mean_panel(ax: Axes, runs: xr.Dataset, key: str) -> None:
+def _mean_panel(ax: Axes, runs: xr.Dataset, key: str, curves: Sequence[NamedRuns]) -> None:
     """Plot the mean interval against one key, for a few values of the others."""
     means, _ = mean_interval(runs)
     if means.max() > 20 * means.min():
         ax.set_yscale("log")
-    for series, look in plotting.with_looks(named_series(runs, key, _MOST_CURVES)):
+    for series, look in plotting.with_looks(curves):
         curve = series.runs
         mean, error = mean_interval(curve)
         plotting.error_bars(ax, curve[key], mean, error, label=series.label, markersize=4, **look)
@@ -190,6 +205,8 @@ def _plot_prediction(
     """Plot a predicted mean interval, except where it is far longer than all the runs together."""
     longest = 1e3 * series.runs.t_end * series.runs.sizes["seed"]
     tau = np.where(tau < longest, tau, np.nan)
+    if np.isnan(tau).all():
+        return
     ax.plot(x, tau, color=colour, lw=0.8, label=series.hidden_label(name), **look)
     if name not in plotting.legend_labels(ax):
         plotting.legend_entry(ax, name, lw=0.8, **look)
@@ -200,27 +217,29 @@ def _plot_prediction(
 
 def counts(runs: xr.Dataset) -> Figure:
     """Draw c₂/c₁, c₃/c₁ and c₄/c₁ against N, with the solver where it reaches, and the limits."""
-    figure, axes = plotting.new_figure(runs, 1, 3, height=3.0)
     means, errors = cumulant_ratios(runs)
+    if means.isnull().all():
+        return layout.only_a_message(runs, "The cumulants are unknown", SEE_THE_NOTES)
+    figure, axes = layout.new_figure(runs, 1, 3, height=3.0)
     solved = _solved_cumulants(runs)
     has_limits = is_free(runs) and parameters_of(runs).has_paper_traders
     for order, ax in enumerate(axes, start=2):
         mean = means.sel(order=order)
         error = errors.sel(order=order)
         plotting.error_bars(ax, runs.N, mean, error, markersize=4, label="simulation")
-        _plot_cumulant_theory(ax, order, solved, has_limits)
+        marks = _plot_cumulant_theory(ax, order, solved, has_limits)
         if mean.isnull().all():
             plotting.explain_empty(ax, "Unknown: see the\nnotes of summary.csv")
         plotting.count_axis(ax, runs.N)
         ax.set_ylabel(f"$c_{order}/c_1$")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    layout.legend_below(figure, axes)
     plotting.name_panels(axes, "Fano factor", "Third cumulant", "Fourth cumulant")
     drawn = (
         "Over a long time t, the kth cumulant of the number of transactions is c_k t. The panels "
         "show c₂, c₃ and c₄ over the mean rate c₁, from their growth between two windows of time."
     )
-    if solved:
-        drawn += " Solid lines and rings are the tilted master equation."
+    if marks:
+        drawn += f" {marks.words} are the tilted master equation."
     if has_limits:
         drawn += " The level lines are for two traders and for infinitely many."
     to_see = "All three would be 1 if transactions were independent, and less means more regular."
@@ -229,17 +248,19 @@ def counts(runs: xr.Dataset) -> Figure:
 
 def _plot_cumulant_theory(
     ax: Axes, order: int, solved: dict[int, np.ndarray], has_limits: bool
-) -> None:
+) -> Marks:
     def ratio(cumulants: np.ndarray) -> float:
         return cumulants[order - 1] / cumulants[0]
 
+    marks = Marks.NONE
     if solved:
         ratios = [ratio(cumulants) for cumulants in solved.values()]
         behind = THEORY | {"zorder": 1}
-        plotting.theory_rings(ax, list(solved), ratios, lw=0.8, label="master equation", **behind)
+        marks = plotting.theory_rings(ax, list(solved), ratios, label="master equation", **behind)
     if has_limits:
         ax.axhline(ratio(solved[2]), label="two traders", **REFERENCE | {"linestyle": ":"})
         ax.axhline(ratio(theory.large_N_cumulants(1)), label=r"$N \to \infty$", **REFERENCE)
+    return marks
 
 
 def _solved_cumulants(runs: xr.Dataset) -> dict[int, np.ndarray]:

@@ -1,5 +1,6 @@
 """The words of a figure: its heading, its caption, and the names of its keys and its series."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -25,17 +26,21 @@ from ..analysis.axes import (
 )
 from ..analysis.points import parameters_of, telling_axes
 from ..models import KEYS
+from ..models.formula_keys import FUNCTION
 from ..potentials.notation import for_figures
-from .catalogue import MOST_SERIES, a_few
+from .catalogue import MOST_SERIES, Grid, a_few
+from .mathematics import as_latex, as_unicode
 
 R_LABEL = "$r$ [price]"
 PHI_LABEL = r"$\phi(r)$ [1/price]"
 TAU_LABEL = r"$\langle\tau\rangle$ [time]"
+SEE_THE_NOTES = "The notes of summary.csv say why."
 
 #: With fewer bins, a point is visibly an average over its bin, and the heading says so.
 FINE_BINS = 120
-#: A legend or a heading cuts a formula to about this many characters.
-LONGEST_NAME = 60
+#: A formula with more characters is spelled out only in the caption.
+LONGEST_IN_LEGEND = 32
+LONGEST_IN_HEADING = 55
 #: A heading gives these keys even where they have their default.
 _MAIN_KEYS = ("L", "sigma", "scheme", "depth")
 
@@ -62,13 +67,10 @@ def heading(runs: xr.Dataset, shows_runs: bool, width: int) -> str:
     """Return the parameters of the runs, in lines of about `width` characters."""
     parts = _shared_parameters(runs)
     if shows_runs:
-        parts.append(_sample_size(runs))
-        if runs.attrs.get("bins", FINE_BINS) < FINE_BINS:
-            parts.append(f"coarse bins of {3 / runs.bins:.2g} $L$")
+        parts += _sampling(runs)
     lines = [parts[0]]
     for part in parts[1:]:
-        without_markup = re.sub(r"\\[a-zA-Z]+|[${}_]", "", lines[-1] + part)
-        if len(without_markup) > width:
+        if len(plain_text(f"{lines[-1]}, {part}")) > width:
             lines.append(part)
         else:
             lines[-1] += f", {part}"
@@ -95,29 +97,67 @@ def add_caption(
         widened: Whether it has any theory that depends on the spread, which the paper's scheme
             widens.
     """
-    parameters = _all_parameters(runs)
     if shows_runs:
-        origin = f"From runs with {parameters}; {_sample_size(runs)}."
+        origin = origin_of(runs)
         if _has_error_bars(figure):
             origin += " Error bars are one standard error across seeds."
     else:
-        origin = f"No runs are shown. The parameters are {parameters}."
+        origin = f"No runs of the study are shown. The parameters are {_all_parameters(runs)}."
     has_scheme = "scheme" in runs.attrs or "scheme" in runs.coords
     if widened and has_scheme and (setting(runs, "scheme") == "paper").any():
         origin += (
             " The paper's scheme misses crossings within a step, so for it the theory has the "
             "widened spread L + 0.5826 σ√(2Δt)."
         )
-    figure.set_label(" ".join(filter(None, (drawn, to_see, plain_text(origin)))))
+    figure.set_label(sentences(drawn, to_see, origin))
     return figure
 
 
-def by_panel(sentences: Sequence[str]) -> str:
+def origin_of(runs: xr.Dataset) -> str:
+    """Return the sentence of a caption that gives all that a heading would."""
+    return f"From runs with {_all_parameters(runs)}; {plain_text(', '.join(_sampling(runs)))}."
+
+
+def left_out(runs: xr.Dataset, shown: Grid, subject: str = "The figure") -> str:
+    """Return a sentence that names the values which are not `shown`, or "" if there are none.
+
+    Args:
+        runs: All the runs from which some were chosen.
+        shown: The chosen values of some keys.
+        subject: What the sentence is about, such as "Panel (a)".
+    """
+    missing = []
+    for key, values in grid_of(runs).items():
+        kept = set(shown.get(key, values))
+        rest = [value for value in values if value not in kept]
+        if rest:
+            missing.append(key_in_words(runs, key, rest))
+    return f"{subject} leaves out {'; '.join(missing)}." if missing else ""
+
+
+def series_left_out(runs: xr.Dataset, all_series: Sequence["NamedRuns"], subject: str) -> str:
+    """Return `left_out` for series that each stand for a combination of keys."""
+    grid = grid_of(runs)
+    keys = all_series[0].place if all_series else ()
+    text = left_out(runs, {key: [x.place[key] for x in all_series] for key in keys}, subject)
+    varied = [key for key in keys if len(grid[key]) > 1]
+    if len(varied) > 1 and len(all_series) < math.prod(len(grid[key]) for key in varied):
+        symbols = " and ".join(plain_text(key_symbol(runs, key)) for key in varied)
+        text += f" {subject} has only the combinations of {symbols} that its legend names."
+    return text.strip()
+
+
+def sentences(*texts: str) -> str:
+    """Join the texts that are not empty."""
+    return " ".join(filter(None, texts))
+
+
+def by_panel(descriptions: Sequence[str]) -> str:
     """Join one description for each panel, with (a), (b) and so on if there are several."""
-    if len(sentences) == 1:
-        return sentences[0].strip()
-    lettered = zip(ascii_lowercase, sentences, strict=False)
-    return " ".join(f"({letter}) {sentence.strip()}" for letter, sentence in lettered)
+    if len(descriptions) == 1:
+        return descriptions[0].strip()
+    lettered = zip(ascii_lowercase, descriptions, strict=False)
+    return " ".join(f"({letter}) {text.strip()}" for letter, text in lettered)
 
 
 def _has_error_bars(figure: Figure) -> bool:
@@ -126,19 +166,31 @@ def _has_error_bars(figure: Figure) -> bool:
 
 
 def _all_parameters(runs: xr.Dataset) -> str:
-    """Name the keys that vary, and then those that all the runs share."""
-    grid = dict(grid_of(runs))
-    if "potential" in grid:
-        grid["potential"] = tuple(map(for_figures, grid["potential"]))
-    varied = [
-        f"{key_symbol(runs, key)} = {listed(values)}"
-        for key, values in grid.items()
-        if len(values) > 1
-    ]
-    text = "; ".join([*varied, ", ".join(_shared_parameters(runs))])
-    if "potential" in runs.attrs:  # a caption has room for the whole formula
-        text = text.replace(short_formula(runs.potential, ()), for_figures(runs.potential))
-    return text
+    """Name the keys that vary, and then those that all the runs share, in plain text."""
+    parts = []
+    for key, values in grid_of(runs).items():
+        if key == "potential" and len(values) > 1:
+            parts += [f"U_{k} = {formula_in_words(x)}" for k, x in enumerate(values, start=1)]
+        elif len(values) > 1:
+            parts.append(key_in_words(runs, key, values))
+    shared = []
+    for part in _shared_parameters(runs):
+        is_formula = part.startswith("$U$ ") and "potential" in runs.attrs
+        shared.append(f"U = {formula_in_words(runs.potential)}" if is_formula else plain_text(part))
+    return "; ".join([*parts, ", ".join(shared)])
+
+
+def key_in_words(runs: xr.Dataset, key: str, values: Sequence[Any]) -> str:
+    if key == "potential":
+        return "; ".join(f"U = {formula_in_words(formula)}" for formula in values)
+    return f"{plain_text(key_symbol(runs, key))} = {listed(values)}"
+
+
+def _sampling(runs: xr.Dataset) -> list[str]:
+    parts = [_sample_size(runs)]
+    if runs.attrs.get("bins", FINE_BINS) < FINE_BINS:
+        parts.append(f"coarse bins of {3 / runs.bins:.2g} $L$")
+    return parts
 
 
 def _shared_parameters(runs: xr.Dataset) -> list[str]:
@@ -191,7 +243,8 @@ def _is_constant(runs: xr.Dataset, key: str) -> bool:
 def key_symbol(runs: xr.Dataset, key: str) -> str:
     """Return the symbol of a key or a constant, in LaTeX, or else its name."""
     if _is_constant(runs, key):
-        return f"${key}$" if re.fullmatch("[a-zA-Z]", key) else key
+        is_symbol = len(as_unicode(key).partition("_")[0]) == 1
+        return as_latex(key) if is_symbol else key
     return f"${KEYS[key].symbol}$" if KEYS[key].symbol else key
 
 
@@ -234,47 +287,34 @@ def key_equals(runs: xr.Dataset, key: str, value: Any, values: Sequence[Any] = (
 
 
 def _potential_equals(formula: str, formulas: Sequence[str]) -> str:
-    """U gets a number if the formula as it is drawn might not tell it from the others."""
-    drawn = for_figures(formula)
-    has_twin = list(map(for_figures, formulas)).count(drawn) > 1
-    is_cut = len(drawn) > LONGEST_NAME
-    symbol = "$U$"
-    if has_twin or (is_cut and len(formulas) > 1):
-        symbol = f"$U_{{{formulas.index(formula) + 1}}}$"
-    return f"{symbol} = {short_formula(formula, formulas)}"
+    """A formula that is too long, or looks like another, gets a number. The caption explains it."""
+    words = formula_in_words(formula)
+    if len(formulas) < 2:
+        is_short = len(words) <= LONGEST_IN_HEADING
+        return f"$U$ = {_typeset(formula)}" if is_short else "$U$ as in the caption"
+    is_unique = list(map(formula_in_words, formulas)).count(words) == 1
+    if is_unique and len(words) <= LONGEST_IN_LEGEND:
+        return f"$U$ = {_typeset(formula)}"
+    return numbered_potential(formula, formulas)
 
 
-def short_formula(formula: str, formulas: Sequence[str]) -> str:
-    """Cut a formula to fit a legend, but keep the place where it differs from the others."""
-    formula = for_figures(formula)
-    if len(formula) <= LONGEST_NAME:
-        return formula
-    others = [other for other in map(for_figures, formulas) if other != formula]
-    alike = max((_common_start(formula, other) for other in others), default=0)
-    if alike < LONGEST_NAME:
-        return f"{formula[:LONGEST_NAME]}…"
-    third = LONGEST_NAME // 3
-    end = alike + third
-    text = f"{formula[:third]}…{formula[alike - third : end]}"
-    return f"{text}…" if end < len(formula) else text
+def numbered_potential(formula: str, formulas: Sequence[str]) -> str:
+    return f"$U_{{{formulas.index(formula) + 1}}}$"
 
 
-def _common_start(first: str, second: str) -> int:
-    """Return the number of characters with which both begin."""
-    for place, (one, other) in enumerate(zip(first, second, strict=False)):
-        if one != other:
-            return place
-    return min(len(first), len(second))
+def formula_in_words(formula: str) -> str:
+    """Return a formula as a caption has it. A Python function has only its name."""
+    return formula if formula.startswith(FUNCTION) else as_unicode(formula)
+
+
+def _typeset(formula: str) -> str:
+    return formula if formula.startswith(FUNCTION) else as_latex(formula)
 
 
 def whole_formulas(runs: xr.Dataset) -> dict[str, str]:
-    """Return the full name of each potential whose name is cut short."""
+    """Return how a figure's CSV names each potential: by its formula as it was typed."""
     formulas = grid_of(runs).get("potential", ())
-    return {
-        key_equals(runs, "potential", formula, formulas): f"$U$ = {for_figures(formula)}"
-        for formula in formulas
-        if len(for_figures(formula)) > LONGEST_NAME
-    }
+    return {_potential_equals(x, formulas): f"$U$ = {for_figures(x)}" for x in formulas}
 
 
 # Series
@@ -285,6 +325,7 @@ class NamedRuns(NamedTuple):
 
     runs: xr.Dataset
     name: str  # the values that tell it from the other series; empty if there are no others
+    place: Mapping[str, Any] = {}  # those values, by their keys
 
     @property
     def label(self) -> str:
@@ -299,11 +340,13 @@ class NamedRuns(NamedTuple):
 def named_cell(runs: xr.Dataset, cell: Mapping[Any, int]) -> NamedRuns:
     """Select the runs at these indexes of some keys, and name them."""
     names = []
+    place = {}
     for key, index in cell.items():
-        if runs.sizes[key] > 1:
-            values = runs[key].values.tolist()
+        values = runs[key].values.tolist()
+        place[key] = values[index]
+        if len(values) > 1:
             names.append(key_equals(runs, key, values[index], values))
-    return NamedRuns(as_attributes(own_seeds(runs.isel(cell))), ", ".join(names))
+    return NamedRuns(as_attributes(own_seeds(runs.isel(cell))), ", ".join(names), place)
 
 
 def named_series(

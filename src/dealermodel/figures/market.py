@@ -1,7 +1,8 @@
 """The market as a trader sees it: quotes and prices, also with unequal spreads or a trend."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,9 +18,10 @@ from ..analysis.masses import density_between, edges_near
 from ..analysis.points import is_free, parameters_of, physics, points_of
 from ..errors import DealerModelWarning
 from ..runs.simulation import sample_path
-from . import plotting
+from . import layout, plotting
 from .catalogue import MARKET_TRADERS, a_few
-from .labels import NamedRuns, add_caption, by_panel, key_equals
+from .intervals import without_transactions
+from .labels import NamedRuns, add_caption, by_panel, key_equals, left_out, sentences
 from .plotting import COLOURS, THEORY, ZERO_LINE, Look
 
 BID = COLOURS[0]
@@ -54,9 +56,9 @@ def book_and_path(point: xr.Dataset) -> Figure:
     """
     shows_path = point.N.item() <= PATH_MOST_TRADERS
     if shows_path:
-        figure, axes = plotting.new_figure(point, 1, 2, height=3.1, width_ratios=(1, 1.6))
+        figure, axes = layout.new_figure(point, 1, 2, height=3.1, width_ratios=(1, 1.6))
     else:
-        figure, axes = plotting.new_figure(point, 1, 1, height=3.1)
+        figure, axes = layout.new_figure(point, 1, 1, height=3.1)
     about_lines = _average_book_panel(axes[0], point)
     about_book = "The average density of the bids and the asks, relative to the centre of mass."
     drawn = [f"{about_book} {about_lines}"]
@@ -103,11 +105,8 @@ def _average_book_panel(ax: Axes, point: xr.Dataset) -> str:
 
 def _sample_path_panel(ax: Axes, point: xr.Dataset) -> None:
     N = point.N.item()
-    dt = point["dt"].item()
     # A flat book takes time to spread.
-    t_end = parameters_of(point).time_scale * max(12 / (N - 1), 1.5)
-    t_end = np.clip(t_end, 100 * dt, PATH_MOST_STEPS * dt)
-    path = _simulate_path(point, t_end)
+    path = simulate_path(point, parameters_of(point).time_scale * max(12 / (N - 1), 1.5))
     for side, quotes, best, colour in (
         ("ask", path.ask, path.ask.min("trader"), ASK),
         ("bid", path.bid, path.bid.max("trader"), BID),
@@ -115,16 +114,23 @@ def _sample_path_panel(ax: Axes, point: xr.Dataset) -> None:
         labels = [f"_{side} of trader {trader}" for trader in range(N)]
         ax.plot(path.time, quotes, color=colour, lw=0.3, alpha=0.3, label=labels)
         ax.plot(path.time, best, color=colour, lw=0.7, label=f"best {side}")
-    ax.plot(path.trade_time, path.trade_price, "o", markersize=3.5, label="transaction", **THEORY)
-    ax.set(xlabel="$t$ [time]", ylabel="quote [price]", xlim=(0, t_end))
+    plot_transactions(ax, path)
+    ax.set(xlabel="$t$ [time]", ylabel="quote [price]", xlim=(0, path.time[-1].item()))
     plotting.legend(ax, 0.12, loc="upper center", ncols=3)
 
 
-def _simulate_path(point: xr.Dataset, t_end: float) -> xr.Dataset:
+def plot_transactions(ax: Axes, path: xr.Dataset) -> None:
+    if path.trade_time.size:
+        dots: Look = {"marker": "o", "markersize": 3.5, "linestyle": "none"}
+        ax.plot(path.trade_time, path.trade_price, label="transaction", **dots, **THEORY)
+
+
+def simulate_path(point: xr.Dataset, t_end: float) -> xr.Dataset:
     """Simulate one short path with the point's parameters, since a store keeps no paths."""
     N = point.N.item()
     keys = {name: point.attrs[name] for name in ("L", "sigma", "scheme")}
     keys["dt"] = point["dt"].item()
+    t_end = np.clip(t_end, 100 * keys["dt"], PATH_MOST_STEPS * keys["dt"])
     if parameters_of(point).has_formula:
         table = point.potential_energy.dropna("distance")
         keys["potential"] = lambda r: np.interp(abs(r), table.distance, table)
@@ -151,22 +157,26 @@ def prices(runs: xr.Dataset) -> Figure:
     shows_diffusion = runs.sizes["N"] > 1
     shows_changes = 2 in runs.N and 0 in runs.u
     columns = 2 if shows_diffusion and shows_changes else 1
-    figure, axes = plotting.new_figure(runs, 1, columns, height=3.1)
+    figure, axes = layout.new_figure(runs, 1, columns, height=3.1)
     titles = []
     drawn = []
     if shows_diffusion:
         _diffusion_panel(axes[0], runs)
         titles.append("Diffusion of the centre of mass")
-        drawn.append(
+        about_diffusion = sentences(
             "The diffusion constant of the centre of mass, from its displacements over times of "
-            "L²/(4σ²)."
+            "L²/(4σ²).",
+            left_out(runs, {"u": a_few(runs.u.values)}, "It"),
         )
+        drawn.append(about_diffusion)
     if shows_changes:
         _pair_price_change_panel(axes[-1], own_seeds(runs.sel(N=2, u=0)))
         titles.append("Price changes, $N = 2$, $u = 0$")
         drawn.append("The change of price from one transaction of two traders to the next.")
     plotting.name_panels(axes, *titles)
-    to_see = "Lines are exact results, on which the points should lie."
+    to_see = ""
+    if plotting.has_theory(axes):
+        to_see = "Lines are exact results, on which the points should lie."
     return add_caption(figure, runs, by_panel(drawn), to_see, widened=shows_changes)
 
 
@@ -178,7 +188,7 @@ def _diffusion_panel(ax: Axes, runs: xr.Dataset) -> None:
         N = np.geomspace(runs.N[0].item(), runs.N[-1].item(), 100)
         label = r"$\sigma^2/(2N)$" if is_harmonic else r"$\sigma^2/(2N)$, for $u = 0$"
         ax.plot(N, theory.centre_diffusion(N, runs.sigma), lw=0.8, label=label, **THEORY)
-    for u, look in plotting.with_looks(runs.u.values, 4):
+    for u, look in plotting.with_looks(runs.u.values):
         label = f"$u = {number_name(u, runs.u.values)}$"
         diffusion = runs.centre_diffusion.sel(u=u)
         plotting.seed_means(ax, runs.N, diffusion, label=label, markersize=4, **look)
@@ -208,16 +218,17 @@ def _pair_price_change_panel(ax: Axes, point: xr.Dataset) -> None:
 
 def order_book(runs: xr.Dataset) -> Figure:
     """Draw the bids and asks, and how often each trader transacts, as N grows."""
-    figure, axes = plotting.new_figure(runs, 1, 2, height=3.3, width_ratios=(1.5, 1))
+    figure, axes = layout.new_figure(runs, 1, 2, height=3.3, width_ratios=(1.5, 1))
     quotes_ax, activity_ax = axes
     shown = a_few(list(points_of(runs)), _MOST_BOOKS)
     all_series = [NamedRuns(point, f"$N$ = {point.N.item()}") for point in shown]
     _quotes_panel(quotes_ax, runs, all_series)
     _activity_panel(activity_ax, runs, all_series)
     plotting.name_panels(axes, "Bids (pale) and asks", "Each trader's activity")
-    drawn = (
+    drawn = sentences(
         "(a) The densities of the asks and, paler, the bids, relative to the centre of mass. "
-        "(b) How often each trader transacts, against its own spread."
+        "(b) How often each trader transacts, against its own spread.",
+        left_out(runs, {"N": [point.N.item() for point in shown]}),
     )
     to_see = ""
     if plotting.has_theory(axes):
@@ -269,35 +280,51 @@ def _activity_panel(ax: Axes, runs: xr.Dataset, all_series: Sequence[NamedRuns])
 
 def trend(runs: xr.Dataset) -> Figure:
     """Draw price paths, the law of price changes and their autocorrelation, for each trend."""
-    figure, axes = plotting.new_figure(runs, 1, 3, height=3.1)
-    path_ax, change_ax, memory_ax = axes
+    if not runs.transactions.sum():
+        return without_transactions(runs)
     trends = grid_of(runs).get("trend", ())
-    all_series = [
-        NamedRuns(point, key_equals(runs, "trend", point.attrs.get("trend", 0), trends))
-        for point in points_of(runs)
-    ]
-    _price_path_panel(path_ax, runs, all_series)
-    _price_change_panel(change_ax, all_series)
-    _memory_panel(memory_ax, all_series)
-    plotting.name_panels(axes, "A price path", "Price changes", "Their memory")
-    drawn = (
-        "The price under trend following of strength c. (a) The first transactions of one run. "
-        "(b) The law of the change of price from one transaction to the next. (c) The correlation "
-        "between changes. Both (b) and (c) use every transaction."
+    has_trend = any(trends) or bool(runs.attrs.get("trend"))
+    all_series = []
+    for point in points_of(runs):
+        name = key_equals(runs, "trend", point.attrs.get("trend", 0), trends)
+        all_series.append(NamedRuns(point, name if has_trend else "no trend"))
+    has_path = bool(runs.sizes["trade"])
+    has_changes = any(_has_price_changes(series.runs) for series in all_series)
+    if not (has_path or has_changes):
+        return layout.only_a_message(runs, "No transaction was kept", "Raise keep_trades.")
+
+    panels = []
+    if has_path:
+        panels.append(_PATH_PANEL)
+    if has_changes:
+        panels += _CHANGE_PANELS
+    figure, axes = layout.new_figure(runs, 1, len(panels), height=3.1)
+    for ax, panel in zip(axes, panels, strict=True):
+        panel.draw(ax, all_series)
+    plotting.name_panels(axes, *(panel.title for panel in panels))
+    if has_trend:
+        for series, look in plotting.with_looks(all_series):
+            plotting.legend_entry(axes[0], series.name, **look, markersize=3, lw=0.7)
+        layout.legend_below(figure, axes)
+    drawn = sentences(
+        "The price under trend following of strength c." if has_trend else "The price.",
+        by_panel([panel.description for panel in panels]),
     )
-    to_see = "A correlation above 0 means that a move tends to be followed by one the same way."
+    to_see = ""
+    if has_changes:
+        to_see = "A correlation above 0 means that a move tends to be followed by one the same way."
     return add_caption(figure, runs, drawn, to_see, widened=False)
 
 
-def _price_path_panel(ax: Axes, runs: xr.Dataset, all_series: Sequence[NamedRuns]) -> None:
+def _price_path_panel(ax: Axes, all_series: Sequence[NamedRuns]) -> None:
     for series, look in plotting.with_looks(all_series):
         start = series.runs.isel(seed=0, trade=slice(PATH_TRADES))
         price = start.trade_price.values
-        ax.plot(start.trade_time, price - price[:1], color=look["color"], lw=0.7, label=series.name)
-    if not runs.sizes["trade"]:
-        plotting.explain_empty(ax, "No trade was kept")
+        label = f"_{series.name}"
+        ax.plot(start.trade_time, price - price[:1], color=look["color"], lw=0.7, label=label)
+    if not any(series.runs.transactions[0] > 1 for series in all_series):
+        plotting.explain_empty(ax, "Too few transactions")
     ax.set(xlabel="$t$ [time]", ylabel="$p(t) - p(0)$ [price]")
-    plotting.legend(ax, 0.3, loc="upper left", ncols=2, handlelength=1)
 
 
 def _has_price_changes(point: xr.Dataset) -> bool:
@@ -310,9 +337,9 @@ def _price_change_panel(ax: Axes, all_series: Sequence[NamedRuns]) -> None:
     for series, look in plotting.with_looks(all_series):
         if _has_price_changes(series.runs):
             _plot_price_changes(ax, series.runs, look | {"label": f"_{series.name}"})
-    if not ax.containers:
+    if not any(np.size(line.get_xdata()) for line in ax.lines):
         ax.set(xlim=(0.01, 1), ylim=(0.01, 1))
-        plotting.explain_empty(ax, "No transaction")
+        plotting.explain_empty(ax, "Too few transactions")
 
 
 def _plot_price_changes(ax: Axes, point: xr.Dataset, look: Look) -> None:
@@ -339,3 +366,22 @@ def _memory_panel(ax: Axes, all_series: Sequence[NamedRuns]) -> None:
             plotting.seed_means(ax, correlation.lag, correlation, **joined)
     ax.axhline(0, label="_no memory", **ZERO_LINE)
     ax.set(xlabel="lag [transactions]", ylabel=r"autocorrelation of $\Delta p$")
+
+
+class _Panel(NamedTuple):
+    """A panel of the figure `trend`."""
+
+    draw: Callable[[Axes, Sequence[NamedRuns]], None]
+    title: str
+    description: str
+
+
+_PATH_PANEL = _Panel(_price_path_panel, "A price path", "The first transactions of one run.")
+_CHANGE_PANELS = (
+    _Panel(
+        _price_change_panel,
+        "Price changes",
+        "The law of the change of price from one transaction to the next, from all of them.",
+    ),
+    _Panel(_memory_panel, "Their autocorrelation", "The correlation between those changes."),
+)

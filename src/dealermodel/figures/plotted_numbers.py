@@ -56,7 +56,7 @@ FURTHER_COLUMNS = (
 AXIS_WORDS: WeakKeyDictionary[Axis, Sequence[str]] = WeakKeyDictionary()
 #: The x and the y that the cells of a map stand for
 CELL_CENTRES: WeakKeyDictionary[Artist, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
-#: The whole text of each label that a figure cuts short
+#: For each label that is set as mathematics or stands for a long formula, the formula as typed
 WHOLE_LABELS: WeakKeyDictionary[Figure, Mapping[str, str]] = WeakKeyDictionary()
 #: The `gid` of an artist that has no numbers of its own
 DECORATION = "decoration"
@@ -162,7 +162,7 @@ def _are_twins(ax: Axes, other: Axes) -> bool:
 
 
 def _series_name(figure: Figure, label: str) -> str:
-    """Return a label as plain text, with the whole of any formula that the legend cuts short."""
+    """Return a label as plain text, with any formula as it was typed."""
     if _NO_LABEL.fullmatch(label):
         return ""
     for short, whole in WHOLE_LABELS.get(figure, {}).items():

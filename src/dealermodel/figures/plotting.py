@@ -1,11 +1,11 @@
-"""The look that all figures share, and the calls that plot in it.
+"""The colours and marks that all figures share, and the calls that plot with them.
 
 Data are points with error bars, and theory is lines. Every series needs a label, which names it in
 the figure's CSV. A label that starts with _ is left out of the legend.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
+from enum import Flag, auto
 from itertools import cycle
 from string import ascii_lowercase
 from typing import Any
@@ -16,43 +16,21 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from ..analysis import estimate
 from .catalogue import MOST_SERIES, a_few
-from .labels import heading, whole_formulas
-from .plotted_numbers import WHOLE_LABELS
+from .fitting import legend_items, raise_top
 
 #: Keyword arguments for Matplotlib, such as a series' colour and marker
 Look = dict[str, Any]
 
-STYLE: Any = {
-    "font.family": "STIXGeneral",
-    "mathtext.fontset": "stix",
-    "font.size": 10,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "axes.titley": 1.0,  # searching for a place would take a tenth of a figure's time
-    "axes.linewidth": 0.6,
-    "axes.formatter.use_mathtext": False,
-    "figure.titlesize": 9,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "legend.handlelength": 1.6,
-    "legend.handletextpad": 0.4,
-    "legend.labelspacing": 0.25,
-    "legend.columnspacing": 0.8,
-    "lines.linewidth": 1.0,
-    "xtick.direction": "in",
-    "ytick.direction": "in",
-    "pdf.fonttype": 42,
-}
 #: Okabe and Ito's colours, which survive colour blindness. Markers repeat the distinction.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555", "#8C6D1F")
 MARKERS = "os^vD<>p"
 DOTS: Look = {"color": COLOURS[0], "marker": "o", "markersize": 2.8, "linestyle": "none"}
 RING: Look = {"marker": "o", "markersize": 7, "markerfacecolor": "none", "markeredgewidth": 0.6}
+HOLLOW: Look = {"markerfacecolor": "white", "markeredgewidth": 0.7}
 THEORY: Look = {"color": "black", "zorder": 3}
 REFERENCE: Look = {"color": "0.35", "linestyle": "--", "zorder": 1}
 ZERO_LINE: Look = {"color": "0.8", "linewidth": 0.6, "zorder": 0}
@@ -60,46 +38,8 @@ ZERO_LINE: Look = {"color": "0.8", "linewidth": 0.6, "zorder": 0}
 #: On a logarithmic axis, a point is left out if its error is more than this share of it.
 NOISIEST = 0.35
 
-#: In inches: the width of a page's text, and that of a figure with one column of panels
-PAGE_WIDTH = 7.2
-PANEL_WIDTH = 4.6
-_HEADING_CHARACTERS_PER_INCH = 17
 
-
-# Figures and panels
-
-
-def our_style() -> AbstractContextManager[None]:
-    """Use Matplotlib's defaults with ours over them, whatever the user's matplotlibrc says."""
-    return matplotlib.style.context(STYLE, after_reset=True)
-
-
-def new_figure(
-    runs: xr.Dataset | None, rows: int, columns: int, *, shows_runs: bool = True, **layout: Any
-) -> tuple[Figure, list[Axes]]:
-    """Make a figure of empty panels, headed by the parameters of the runs.
-
-    Args:
-        runs: The runs that it will show, or None for no heading.
-        rows: The number of rows of panels.
-        columns: The number of columns of panels.
-        shows_runs: False if it will show only theory. The heading then names no seeds.
-        **layout: The figure's `height` in inches, and options for `Figure.subplots`.
-
-    Returns:
-        The figure, and its panels row by row.
-    """
-    width = PAGE_WIDTH if columns > 1 else PANEL_WIDTH
-    height = layout.pop("height", 0.3 + 2.7 * rows)
-    figure = Figure((width, height), layout="constrained")
-    if runs is not None:
-        characters = round(_HEADING_CHARACTERS_PER_INCH * width)
-        figure.suptitle(heading(runs, shows_runs, characters), color="0.3")
-        WHOLE_LABELS[figure] = whole_formulas(runs)
-    axes = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
-    for ax in axes:  # a factor such as 1e−5 then stands over the ticks, and clear of the title
-        ax.yaxis.get_offset_text().set(horizontalalignment="right", x=-0.01)
-    return figure, axes
+# Panels
 
 
 def name_panels(axes: Sequence[Axes], *titles: str) -> None:
@@ -189,8 +129,8 @@ def error_bars(ax: Axes, x: Any, mean: Any, error: Any, **style: Any) -> None:
     has_place = (np.asarray(mean) > 0) | (ax.get_yscale() != "log")
     mean = np.where(has_place, mean, np.nan)
     bars = None if np.isnan(error).all() else np.asarray(error)
-    look = DOTS | style
-    ax.errorbar(np.asarray(x), mean, bars, elinewidth=0.6, markeredgewidth=0, **look)
+    look = DOTS | {"elinewidth": 0.6, "markeredgewidth": 0} | style
+    ax.errorbar(np.asarray(x), mean, bars, **look)
 
 
 def seed_means(ax: Axes, x: Any, each_seed: xr.DataArray, **style: Any) -> None:
@@ -232,24 +172,50 @@ def theory_curve(ax: Axes, x: np.ndarray, y: Any, **style: Any) -> None:
     ax.plot(x, y, **style)
 
 
-def theory_rings(ax: Axes, x: Any, values: Any, **style: Any) -> None:
+class Marks(Flag):
+    """The ways in which theory has been drawn, so that a legend or a caption names only those."""
+
+    NONE = 0
+    LINES = auto()
+    RINGS = auto()
+
+    @property
+    def words(self) -> str:
+        """Their name at the start of a sentence."""
+        kinds = [str(kind.name).lower() for kind in self]
+        return " and ".join(kinds).replace("lines", "solid lines").capitalize()
+
+    @property
+    def look(self) -> Look:
+        """The look of the entry in a legend that stands for them."""
+        line: Look = {"linestyle": "-" if Marks.LINES in self else "none", "lw": 0.8}
+        return line | RING if Marks.RINGS in self else line
+
+
+def theory_rings(ax: Axes, x: Any, values: Any, **style: Any) -> Marks:
     """Plot theory that is known only at these x, as a ring at each. A line would invent the rest.
 
     Whole numbers that are neighbours have nothing between them, so a line joins those.
     """
     x = np.asarray(x)
     values = np.asarray(values, float)
+    if ax.get_yscale() == "log":
+        values = np.where(values > 0, values, np.nan)
     are_whole = x.dtype.kind == "i"
     joins_next = are_whole & (np.diff(x) == 1) & np.isfinite(np.diff(values))
-    is_alone = ~np.r_[False, joins_next] & ~np.r_[joins_next, False]
-    gaps = np.flatnonzero(~joins_next) + 1  # a NaN there breaks the line
-    ax.plot(
-        np.insert(x.astype(float), gaps, np.nan),
-        np.insert(values, gaps, np.nan),
-        markevery=np.insert(is_alone, gaps, False).tolist(),
-        **RING,
-        **style,
-    )
+    is_alone = np.isfinite(values) & ~np.r_[False, joins_next] & ~np.r_[joins_next, False]
+    marks = Marks.LINES if joins_next.any() else Marks.NONE
+    if is_alone.any():
+        marks |= Marks.RINGS
+    if marks:
+        gaps = np.flatnonzero(~joins_next) + 1  # a NaN there breaks the line
+        ax.plot(
+            np.insert(x.astype(float), gaps, np.nan),
+            np.insert(values, gaps, np.nan),
+            markevery=np.insert(is_alone, gaps, False).tolist(),
+            **marks.look | style,
+        )
+    return marks
 
 
 def has_theory(axes: Sequence[Axes]) -> bool:
@@ -273,21 +239,20 @@ def legend_entry(ax: Axes, label: str, **style: Any) -> None:
 
 def legend_labels(ax: Axes) -> list[str]:
     """Return the labels that a panel's legend would show."""
-    _, labels = ax.get_legend_handles_labels()
-    return labels
+    return list(legend_items(ax))
 
 
 def legend(ax: Axes, headroom: float = 0.0, **options: Any) -> None:
     """Draw a panel's legend, if it has any entry. The range of the y axis is fixed from then on.
+
+    If the legend covers any data, `fitting` moves it later.
 
     Args:
         ax: The panel.
         headroom: The share by which the y axis is first extended upward, to make room.
         **options: Options for `Axes.legend`.
     """
-    scale = ax.yaxis.get_transform()
-    low, high = scale.transform(np.array(ax.get_ylim()))
-    raised = np.array([low, high + headroom * (high - low)])
-    ax.set_ylim(scale.inverted().transform(raised).tolist())
-    if legend_labels(ax):
-        ax.legend(**options)
+    raise_top(ax, headroom)
+    items = legend_items(ax)
+    if items:
+        ax.legend(items.values(), items, **options)

@@ -17,11 +17,22 @@ from ..analysis.masses import bin_edges, density_between, edges_near, mass_beyon
 from ..analysis.points import is_free, mean_field, parameters_of, physics, potential_of
 from ..analysis.predictions import exact_mass_below, solver_for
 from ..analysis.tails import FEWEST_SEEDS
-from . import plotting
+from . import layout, plotting
 from .catalogue import MOST_POTENTIALS, NLO_FROM, a_few
-from .labels import PHI_LABEL, R_LABEL, NamedRuns, add_caption, by_panel, named_series
+from .labels import (
+    PHI_LABEL,
+    R_LABEL,
+    NamedRuns,
+    add_caption,
+    by_panel,
+    left_out,
+    named_series,
+    sentences,
+    series_left_out,
+)
 from .plotting import MARKERS, REFERENCE, THEORY, Look
 
+ABOUT_THE_BOOK = "The density φ of a trader's midprice r, relative to the centre of mass."
 #: The most values of N that are drawn on either side of the reference N
 MOST_CURVES = 5
 _COLOURS_OF_FEWER = ("#999999", "#56B4E9", "#0072B2", "#009E73", "#CC79A7")
@@ -66,7 +77,7 @@ def against_N(runs: xr.Dataset) -> Figure:
     shows_book = not model_of(runs).is_splitting  # splitting spends little of its time in the bulk
     count = len(ratio_panels) + (2 if shows_book else 1)
     rows = 2 if count == 4 else 1
-    figure, axes = plotting.new_figure(runs, rows, count // rows)
+    figure, axes = layout.new_figure(runs, rows, count // rows)
     unused_axes = iter(axes)
     titles = []
     drawn = []
@@ -74,11 +85,12 @@ def against_N(runs: xr.Dataset) -> Figure:
         book_N = sorted({all_N[0], reference, all_N[-1]})
         _book_panel(next(unused_axes), runs.sel(N=book_N), looks)
         titles.append("The order book")
-        drawn.append("The density φ of a trader's midprice r, relative to the centre of mass.")
+        drawn.append(sentences(ABOUT_THE_BOOK, left_out(runs, {"N": book_N}, "It")))
     tail_N = _N_of_tail_panel(fewer, reference, more)
     about_lines = _tail_panel(next(unused_axes), runs.sel(N=tail_N), looks)
     titles.append("Its tail" if shows_book else "The tail")
-    drawn.append(f"The tail of the order book, with r and −r averaged. {about_lines}")
+    about_tail = "The tail of the order book, with r and −r averaged."
+    drawn.append(sentences(about_tail, about_lines, left_out(runs, {"N": tail_N}, "It")))
     for word, own_ratios in ratio_panels.items():
         _ratio_panel(next(unused_axes), own_ratios, reference, looks)
         titles.append(f"{word.capitalize()} traders than {reference}")
@@ -87,7 +99,9 @@ def against_N(runs: xr.Dataset) -> Figure:
 
     text = by_panel(drawn)
     if ratio_panels:
-        text += " Lines join the ratios."
+        with_ratio = {"N": [reference, *ratios]}
+        about_ratios = left_out(runs, with_ratio, "That comparison")
+        text = sentences(text, "Lines join the ratios.", about_ratios)
     text += " Points that are mostly noise are left out."
     return add_caption(figure, runs, text, _what_the_ratios_show(runs, ratios, reference))
 
@@ -118,9 +132,7 @@ def _N_of_tail_panel(fewer: Sequence[int], reference: int, more: Sequence[int]) 
     return sorted({*smallest, reference, *between[-1:], *more[-1:]})
 
 
-def _tail_density(
-    runs: xr.Dataset, first: float, width: float
-) -> tuple[xr.DataArray, xr.DataArray]:
+def tail_density(runs: xr.Dataset, first: float, width: float) -> tuple[xr.DataArray, xr.DataArray]:
     """Estimate the density of |r| from `first` on, in bins of about `width`, both in units of L."""
     deepest = max(float(runs.attrs.get("depth", 1.5)), first + width)
     depths = np.arange(first, deepest + 1e-9, width)
@@ -135,12 +147,12 @@ def _book_panel(ax: Axes, runs: xr.Dataset, looks: Mapping[int, Look]) -> None:
     density = density_between(runs, edges)
     for N in runs.N.values:
         plotting.seed_means(ax, density.x, density.sel(N=N), label=f"$N$ = {N}", **looks[N])
-    _plot_limits(ax, runs, np.linspace(-0.8, 0.8, 321) * runs.L, looks)
+    plot_limits(ax, runs, np.linspace(-0.8, 0.8, 321) * runs.L, looks)
     ax.set(xlim=(-0.8 * runs.L, 0.8 * runs.L), xlabel=R_LABEL, ylabel=PHI_LABEL)
     plotting.legend(ax, loc="upper left")
 
 
-def _plot_limits(ax: Axes, runs: xr.Dataset, r: np.ndarray, looks: Mapping[int, Look]) -> list[str]:
+def plot_limits(ax: Axes, runs: xr.Dataset, r: np.ndarray, looks: Mapping[int, Look]) -> list[str]:
     """Plot the profiles of two traders and of infinitely many. Return sentences on those lines."""
     fewest = runs.isel(N=0)
     most = runs.isel(N=-1)
@@ -149,25 +161,25 @@ def _plot_limits(ax: Axes, runs: xr.Dataset, r: np.ndarray, looks: Mapping[int, 
         L = parameters_of(fewest if fewest.N == 2 else most).effective_spread
         plotting.theory_curve(ax, r, theory.tent(r, L), label="tent", **REFERENCE)
         return ["The dashed tent is exact for two traders and for infinitely many."]
-    sentences = []
+    about_lines = []
     if fewest.N == 2:
         exact = theory.profile(r, **physics(fewest))
         label = "exact" if ax.get_yscale() == "log" else "exact, $N$ = 2"
         plotting.theory_curve(ax, r, exact, label=label, color=looks[2]["color"], lw=0.8)
-        sentences.append("The solid line is exact for two traders.")
+        about_lines.append("The solid line is exact for two traders.")
     if most.N > 2:
         limit = theory.profile(r, **mean_field(most))
         plotting.theory_curve(ax, r, limit, label="mean field", **REFERENCE)
-        sentences.append("The dashed line is the mean field of infinitely many traders.")
-    return sentences
+        about_lines.append("The dashed line is the mean field of infinitely many traders.")
+    return about_lines
 
 
 def _tail_panel(ax: Axes, runs: xr.Dataset, looks: Mapping[int, Look]) -> str:
     """Plot the tails on a logarithmic axis. Return the sentences that say what the lines are."""
     L = runs.L
-    mean, error = _tail_density(runs, first=0.42, width=0.01)
+    mean, error = tail_density(runs, first=0.42, width=0.01)
     if not (mean.sel(x=slice(0.47 * L, None)) > 0).any():  # a strong potential
-        mean, error = _tail_density(runs, first=0, width=0.01)
+        mean, error = tail_density(runs, first=0, width=0.01)
     near = 0.98 * mean.x[0].item()
     far = 1.02 * np.nanmax([mean.x.where(mean > 0).max(), 0.52 * L])
     ax.set(yscale="log", xlim=(near, far), xlabel="$|r|$ [price]", ylabel=PHI_LABEL)
@@ -178,7 +190,7 @@ def _tail_panel(ax: Axes, runs: xr.Dataset, looks: Mapping[int, Look]) -> str:
 
     r = np.linspace(near, far, 201)
     is_solved = False
-    sentences = []
+    about_lines = []
     for place, N in enumerate(runs.N.values):
         point = runs.isel(N=place)
         colour = looks[N]["color"]
@@ -187,7 +199,7 @@ def _tail_panel(ax: Axes, runs: xr.Dataset, looks: Mapping[int, Look]) -> str:
             formula = theory.nlo_profile(r, N, parameters_of(point).effective_spread)
             label = f"formula, $N$ = {N}"
             plotting.theory_curve(ax, r, formula, label=label, color=colour, lw=1, ls=":")
-            sentences.append(
+            about_lines.append(
                 f"The dotted line is the paper's next-to-leading-order formula for N = {N}."
             )
         elif N > 2:
@@ -199,15 +211,15 @@ def _tail_panel(ax: Axes, runs: xr.Dataset, looks: Mapping[int, Look]) -> str:
                 is_solved = True
     if is_solved:
         plotting.legend_entry(ax, "master equation", lw=0.7)
-        sentences.insert(0, "Solid lines are the solved master equation.")
-    sentences += _plot_limits(ax, runs, r, looks)
-    plotting.legend(ax, loc="lower left", frameon=True, framealpha=0.9, edgecolor="none")
-    return " ".join(sentences)
+        about_lines.insert(0, "Solid lines are the solved master equation.")
+    about_lines += plot_limits(ax, runs, r, looks)
+    plotting.legend(ax, loc="lower left")
+    return " ".join(about_lines)
 
 
 def _tail_ratios(runs: xr.Dataset, reference: int) -> dict[int, _Ratio]:
     """Return the ratio for each N that has a tail, other than the reference."""
-    density, density_error = _tail_density(runs, first=0.5, width=0.02)
+    density, density_error = tail_density(runs, first=0.5, width=0.02)
     ratio = density / density.sel(N=reference)
     relative_error = density_error / density
     error = ratio * np.hypot(relative_error, relative_error.sel(N=reference))
@@ -281,14 +293,12 @@ def against_u(runs: xr.Dataset) -> Figure:
     _books_panel(panels["book"], runs, all_series, edges)
     if is_exact:
         _residual_panel(panels["residuals"], all_series, edges)
-    else:
+    if not is_exact or (shows_U and layout.columns_that_fit(2) == 1):
         panels["book"].set_xlabel(R_LABEL)
     if shows_U:
         furthest_trader = runs.L * (1 - 1 / runs.N.item())
         _potential_panel(panels["U"], all_series, min(reach, furthest_trader))
-        longest = max(len(series.name) for series in all_series)
-        columns = 110 // (longest + 12)
-        figure.legend(loc="outside lower center", ncols=min(max(columns, 1), 5))
+        layout.legend_below(figure, [panels["book"]])
     else:
         plotting.legend(panels["book"], loc="upper left")
     if len(panels) > 1:
@@ -309,19 +319,24 @@ def against_u(runs: xr.Dataset) -> Figure:
             "Where the solution holds, these scatter about zero by their error bars. Neighbouring "
             "bins move together, and the two halves mirror each other."
         )
-    return add_caption(figure, runs, by_panel(drawn), to_see, widened=has_theory)
+    text = sentences(by_panel(drawn), series_left_out(runs, all_series, "The figure"))
+    return add_caption(figure, runs, text, to_see, widened=has_theory)
 
 
 def _potential_layout(
     runs: xr.Dataset, has_residuals: bool, shows_U: bool
 ) -> tuple[Figure, dict[str, Axes]]:
     """Make the panels "book", "U" to its right and "residuals" below it, as far as needed."""
-    layout: Look = {"height_ratios": (2.4, 1), "height": 4.6} if has_residuals else {"height": 3.4}
+    if shows_U and layout.columns_that_fit(2) == 1:
+        names = ["book", "U", "residuals"] if has_residuals else ["book", "U"]
+        figure, axes = layout.new_figure(runs, len(names), 1)
+        return figure, dict(zip(names, axes, strict=True))
+    sizes: Look = {"height_ratios": (2.4, 1), "height": 4.6} if has_residuals else {"height": 3.4}
     if shows_U:
-        layout["width_ratios"] = (1.5, 1)
+        sizes["width_ratios"] = (1.5, 1)
     rows = 2 if has_residuals else 1
     columns = 2 if shows_U else 1
-    figure, axes = plotting.new_figure(runs, rows, columns, sharex="col", **layout)
+    figure, axes = layout.new_figure(runs, rows, columns, sharex="col", **sizes)
     panels = {"book": axes[0]}
     if shows_U:
         panels["U"] = axes[1]
@@ -373,7 +388,7 @@ def _residual_panel(ax: Axes, all_series: Sequence[NamedRuns], edges: np.ndarray
         residual = 1e3 * (density - xr.DataArray(exact, dims="x"))
         plotting.seed_means(ax, density.x, residual, label=f"_{series.label}", **look)
     ax.axhline(0, lw=0.6, label="_exact", **THEORY)
-    ax.set(xlabel=R_LABEL, ylabel="residual\n[$10^{-3}$/price]")
+    ax.set(xlabel=R_LABEL, ylabel="residual [$10^{-3}$/price]")
 
 
 def _potential_panel(ax: Axes, all_series: Sequence[NamedRuns], reach: float) -> None:

@@ -1,9 +1,9 @@
 """The columns of summary.csv against whatever a study varies. These figures suit every model."""
 
 import math
-import textwrap
-from collections.abc import Collection, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from string import ascii_lowercase
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,27 +11,29 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ..analysis.axes import model_of
+from ..analysis.axes import model_of, seed_counts
 from ..analysis.estimates import Estimated, estimates
-from ..analysis.extrapolation import bias_terms, fit
+from ..analysis.extrapolation import bias_terms, depends_on_step, fit
 from ..analysis.points import points_of
 from ..analysis.predictions import predicted
 from ..models.variables import Estimate
-from . import plotting
+from . import layout, plotting
 from .catalogue import a_few
+from .key_axes import key_axis
 from .labels import (
+    SEE_THE_NOTES,
     NamedRuns,
     add_caption,
     axis_label,
     by_panel,
-    key_label,
     key_symbol,
     named_series,
     plain_text,
-    short_formula,
+    sentences,
 )
-from .plotted_numbers import AXIS_WORDS, CELL_CENTRES
-from .plotting import REFERENCE, RING, ZERO_LINE, Look
+from .peaks import mark_ridge
+from .plotted_numbers import CELL_CENTRES
+from .plotting import HOLLOW, REFERENCE, ZERO_LINE, Look, Marks
 
 #: The theory is evaluated at no more than this many points of a curve.
 MOST_PREDICTIONS = 25
@@ -53,12 +55,15 @@ class _Curve(NamedTuple):
 def against(runs: xr.Dataset, key: str) -> Figure:
     """Draw each column against one key, with the theory wherever there is one."""
     runs = _at_last_time(runs)
-    figure, panels = _panel_for_each(runs, _informative_columns(runs))
+    columns = _informative_columns(runs)
+    if not columns:
+        return _without_estimates(runs)
+    figure, panels = _panel_for_each(runs, columns)
     curves = _curves_along(runs, key)
     some = a_few(range(runs.sizes[key]), MOST_PREDICTIONS)
     # Selecting a point takes a while, so all panels share those at which the theory is drawn.
     theory_points = [list(points_of(curve.series.runs.isel({key: some}))) for curve in curves]
-    has_theory = False
+    marks = Marks.NONE
     for column, ax in panels.items():
         x = _column_axes(ax, runs, key, column, curves)
         for curve, points in zip(curves, theory_points, strict=True):
@@ -67,122 +72,39 @@ def against(runs: xr.Dataset, key: str) -> Figure:
             plotting.error_bars(ax, x, mean, error, label=label, markersize=3.5, **curve.look)
             theory = np.array([predicted(column, point) for point in points])
             theory = np.where(mean[some] > 0, theory, math.nan)
-            if np.isfinite(theory).any():
-                label = curve.series.hidden_label("theory")
-                colour = curve.look["color"]
-                plotting.theory_rings(ax, x[some], theory, color=colour, lw=0.8, label=label)
-                _add_theory_to_legend(ax, RING)
-                has_theory = True
-    _shared_legend(figure, panels.values())
-    drawn = f"The estimates of summary.csv against {plain_text(key_symbol(runs, key))}. "
-    drawn += _about_columns(runs, panels)
-    to_see = ""
-    if has_theory:
-        to_see = "Rings and lines are the theory. Where it holds, the points lie on them."
-    return add_caption(figure, runs, drawn, to_see, widened=has_theory)
+            label = curve.series.hidden_label("theory")
+            colour = curve.look["color"]
+            marks |= plotting.theory_rings(ax, x[some], theory, color=colour, label=label)
+    if marks:
+        plotting.legend_entry(figure.axes[0], "theory", **marks.look)
+    layout.legend_below(figure, panels.values())
+    drawn = sentences(
+        f"The estimates of summary.csv against {plain_text(key_symbol(runs, key))}.",
+        _about_columns(runs, panels),
+        _about_unknown(columns),
+    )
+    to_see = f"{marks.words} are the theory. Where it holds, the points lie on them."
+    return add_caption(figure, runs, drawn, to_see if marks else "", widened=bool(marks))
+
+
+def _about_unknown(columns: Mapping[str, Estimated]) -> str:
+    """Say which panels lack a point."""
+    names = [column for column, (mean, _) in columns.items() if mean.isnull().any()]
+    if not names:
+        return ""
+    return f"Where {' or '.join(names)} has no point, it is unknown. {SEE_THE_NOTES}"
 
 
 def _column_axes(
     ax: Axes, runs: xr.Dataset, key: str, column: str, curves: Sequence[_Curve]
 ) -> np.ndarray:
     """Set up a panel for a column against a key, and return where the key's values lie."""
-    x = _key_axis(ax, runs, key)
+    x = key_axis(ax, runs, key)
     means = np.array([mean.values for mean, _ in (curve.estimates[column] for curve in curves)])
     if (means > 0).all() and means.max() > _WIDE_RANGE * means.min():
         ax.set_yscale("log")
     ax.set_ylabel(_column_label(runs, column))
     return x
-
-
-# The figure `time_step`
-
-
-class _Extrapolation(NamedTuple):
-    """A column's fit against the time step."""
-
-    coefficients: np.ndarray  # of the `bias_terms`
-    limit: float  # at Δt = 0
-    limit_error: float
-
-
-def time_step(runs: xr.Dataset) -> Figure:
-    """Draw each column's bias against √Δt, relative to its extrapolation to Δt = 0."""
-    runs = _at_last_time(runs)
-    curves = _curves_along(runs, "dt")
-    columns = [
-        column
-        for column in _informative_columns(runs)
-        if any(_extrapolate(curve, column) for curve in curves)
-    ]
-    figure, panels = _panel_for_each(runs, columns)
-    for column, ax in panels.items():
-        for curve in curves:
-            _plot_bias(ax, curve, column)
-        ax.axhline(0, label="_no bias", **ZERO_LINE)
-        ax.set_xlabel(r"$\sqrt{\Delta t}$ [time$^{1/2}$]")
-        ax.set_ylabel(f"bias of ${_column_symbol(runs, column)}$ [%]")
-    if columns:
-        last = panels[columns[-1]]
-        plotting.legend_entry(last, "fit", **REFERENCE)
-        plotting.legend_entry(
-            last, "its limit", marker="o", markerfacecolor="white", linestyle="none"
-        )
-    _shared_legend(figure, panels.values())
-    drawn = (
-        "The error that the time step causes. Each estimate is shown relative to its own "
-        "extrapolation to Δt = 0, whose error is the bar on the open marker. Dashed lines are the "
-        f"fits, and any solid line is the theory. {_about_columns(runs, panels)}"
-    )
-    return add_caption(figure, runs, drawn, "A bias of order √Δt is a straight line here.")
-
-
-def _has_papers_scheme(curve: _Curve) -> bool:
-    return curve.series.runs.attrs.get("scheme") == "paper"
-
-
-def _extrapolate(curve: _Curve, column: str) -> _Extrapolation | None:
-    """Return None unless the limit is clearly above zero, since the bias is relative to it."""
-    mean, error = curve.estimates[column]
-    dt = curve.series.runs["dt"].values
-    coefficients, covariance = fit(dt, mean.values, error.values, _has_papers_scheme(curve))
-    limit = coefficients[0]
-    limit_error = math.sqrt(covariance[0, 0])
-    return _Extrapolation(coefficients, limit, limit_error) if limit > 5 * limit_error else None
-
-
-def _plot_bias(ax: Axes, curve: _Curve, column: str) -> None:
-    """Plot one curve's estimates, their fit, its limit and the theory, all in per cent."""
-    extrapolation = _extrapolate(curve, column)
-    if not extrapolation:
-        return
-    limit = extrapolation.limit
-    series = curve.series
-    colour = curve.look["color"]
-    dt = series.runs["dt"].values
-
-    def bias(values: Any) -> Any:
-        return 100 * (values / limit - 1)
-
-    mean, error = curve.estimates[column]
-    look = curve.look | {"label": series.label, "markersize": 3.5}
-    plotting.error_bars(ax, np.sqrt(dt), bias(mean.values), 100 * error.values / limit, **look)
-
-    root = np.linspace(0, math.sqrt(dt[-1]))
-    fitted = bias_terms(root**2, _has_papers_scheme(curve), len(dt)) @ extrapolation.coefficients
-    dashed = REFERENCE | {"color": colour, "lw": 0.7}
-    ax.plot(root, bias(fitted), label=series.hidden_label("fit"), **dashed)
-
-    hollow = curve.look | {"markerfacecolor": "white", "markersize": 4, "elinewidth": 0.6}
-    limit_error = 100 * extrapolation.limit_error / limit
-    ax.errorbar(0, 0, limit_error, label=series.hidden_label("limit"), **hollow)
-
-    # The theory is so nearly straight in √Δt that a few steps trace it.
-    few_roots = np.linspace(0, root[-1], 7)
-    point = next(points_of(series.runs))
-    theory = np.array([predicted(column, point.assign_coords(dt=x**2)) for x in few_roots])
-    if np.isfinite(theory).any():
-        ax.plot(few_roots, bias(theory), color=colour, lw=0.8, label=series.hidden_label("theory"))
-        _add_theory_to_legend(ax, {})
 
 
 # The figure `map-<key>-<key>`
@@ -192,16 +114,25 @@ def heat_map(runs: xr.Dataset, across: str, up: str) -> Figure:
     """Draw each column as a map over two keys."""
     runs = _at_last_time(runs)
     columns = _informative_columns(runs)
+    if not columns:
+        return _without_estimates(runs)
     figure, panels = _panel_for_each(runs, columns)
+    about_ridge = ""
     for column, (mean, _) in columns.items():
         ax = panels[column]
-        x = _key_axis(ax, runs, across)
-        y = _key_axis(ax, runs, up, side="y")
+        x = key_axis(ax, runs, across)
+        y = key_axis(ax, runs, up, side="y")
         _plot_map(figure, ax, x, y, mean.transpose(up, across).values, label=f"_{column}")
+        if column == "tail_mass" and "N" in (across, up) and model_of(runs).has_turnover():
+            about_ridge = mark_ridge(ax, runs, across, up)
     plotting.name_panels(list(panels.values()), *(_column_label(runs, column) for column in panels))
     keys = plain_text(f"{key_symbol(runs, across)} and {key_symbol(runs, up)}")
-    drawn = f"The estimates of summary.csv over {keys}. {_about_columns(runs, panels)}"
-    to_see = "In a grey cell the estimate is unknown, or it is zero on a logarithmic scale."
+    drawn = sentences(
+        f"The estimates of summary.csv over {keys}.", _about_columns(runs, panels), about_ridge
+    )
+    to_see = ""
+    if any(not (mean > 0).all() for mean, _ in columns.values()):
+        to_see = "In any grey cell the estimate is unknown, or it is zero on a logarithmic scale."
     return add_caption(figure, runs, drawn, to_see, widened=False)
 
 
@@ -211,15 +142,18 @@ def _plot_map(
     positive = values[values > 0]
     is_wide = positive.size > 0 and positive.max() > _WIDE_RANGE * positive.min()
     is_logarithmic = is_wide and not (values < 0).any()
+    x_edges = _cell_edges(x, ax.get_xscale())
+    y_edges = _cell_edges(y, ax.get_yscale())
     mesh = ax.pcolormesh(
-        _cell_edges(x, ax.get_xscale()),
-        _cell_edges(y, ax.get_yscale()),
+        x_edges,
+        y_edges,
         np.ma.masked_invalid(values),
         norm=LogNorm() if is_logarithmic else None,
         rasterized=True,
         label=label,
     )
     CELL_CENTRES[mesh] = (x, y)
+    ax.set(xlim=x_edges[[0, -1]], ylim=y_edges[[0, -1]])
     ax.set_facecolor("0.9")
     figure.colorbar(mesh, cax=ax.inset_axes((1.04, 0, 0.06, 1)))
 
@@ -229,6 +163,119 @@ def _cell_edges(centres: np.ndarray, scale: str) -> np.ndarray:
     x = np.log(centres) if scale == "log" else centres
     edges = np.r_[1.5 * x[0] - x[1] / 2, (x[1:] + x[:-1]) / 2, 1.5 * x[-1] - x[-2] / 2]
     return np.exp(edges) if scale == "log" else edges
+
+
+# The figure `time_step`
+
+
+class _Reference(NamedTuple):
+    """The value from which a curve's bias is measured."""
+
+    value: float
+    error: float
+    coefficients: np.ndarray | None  # of the `bias_terms`; None if the runs show no bias
+
+
+def time_step(runs: xr.Dataset) -> Figure:
+    """Draw each column's bias against √Δt, relative to its extrapolation to Δt = 0."""
+    runs = _at_last_time(runs)
+    curves = _curves_along(runs, "dt")
+    columns = [
+        column
+        for column in _informative_columns(runs)
+        if any(_reference(curve, column) for curve in curves)
+    ]
+    if not columns:
+        advice = "That takes more seeds, or longer runs."
+        return layout.only_a_message(runs, "No estimate is clearly above zero", advice)
+    figure, panels = _panel_for_each(runs, columns)
+    unbiased = []
+    for letter, (column, ax) in zip(ascii_lowercase, panels.items(), strict=False):
+        for curve in curves:
+            reference = _reference(curve, column)
+            if reference:
+                _plot_bias(ax, curve, column, reference)
+            if reference and reference.coefficients is None:
+                unbiased.append(f"({letter})")
+        ax.axhline(0, label="_no bias", **ZERO_LINE)
+        ax.set_xlim(left=-0.05 * math.sqrt(runs["dt"].max().item()))
+        ax.set_xlabel(r"$\sqrt{\Delta t}$ [time$^{1/2}$]")
+        ax.set_ylabel(f"bias of ${_column_symbol(runs, column)}$ [%]")
+    layout.legend_below(figure, panels.values())
+    marks = {label for ax in panels.values() for label in plotting.legend_labels(ax)}
+    places = f" in {', '.join(dict.fromkeys(unbiased))}" if len(panels) > 1 else ""
+    drawn = sentences(
+        "The error that the time step causes.",
+        _about_columns(runs, panels),
+        _ABOUT_FITS if "fit" in marks else "",
+        _ABOUT_NO_FIT.format(places=places) if unbiased else "",
+        "Solid lines are the theory, to first order in √Δt." if "theory" in marks else "",
+    )
+    to_see = "A bias of order √Δt is a straight line here."
+    return add_caption(figure, runs, drawn, to_see, widened="theory" in marks)
+
+
+_ABOUT_FITS = (
+    "A dashed line is a fit, and its points are relative to its limit at Δt = 0. The bar on the "
+    "open marker is the error of that limit."
+)
+_ABOUT_NO_FIT = (
+    "Points without a fit{places} do not differ by more than their noise, and are relative to "
+    "their own mean."
+)
+
+
+def _has_papers_scheme(curve: _Curve) -> bool:
+    return curve.series.runs.attrs.get("scheme") == "paper"
+
+
+def _reference(curve: _Curve, column: str) -> _Reference | None:
+    """Return None unless the value is clearly above zero, since the bias is relative to it."""
+    mean, error = (x.values for x in curve.estimates[column])
+    if not (error > 0).all():
+        return None
+    runs = curve.series.runs
+    if depends_on_step(mean, error, int(seed_counts(runs).min())):
+        coefficients, covariance = fit(runs["dt"].values, mean, error, _has_papers_scheme(curve))
+        reference = _Reference(coefficients[0], math.sqrt(covariance[0, 0]), coefficients)
+    else:
+        weights = error**-2
+        reference = _Reference(np.average(mean, weights=weights), weights.sum() ** -0.5, None)
+    return reference if reference.value > 5 * reference.error else None
+
+
+def _plot_bias(ax: Axes, curve: _Curve, column: str, reference: _Reference) -> None:
+    """Plot one curve's estimates, their fit, its limit and the theory, all in per cent."""
+    series = curve.series
+    colour = curve.look["color"]
+    dt = series.runs["dt"].values
+    per_cent = 100 / reference.value
+    mean, error = (x.values for x in curve.estimates[column])
+    look = curve.look | {"label": series.label, "markersize": 3.5}
+    plotting.error_bars(ax, np.sqrt(dt), per_cent * mean - 100, per_cent * error, **look)
+
+    if reference.coefficients is not None:
+        root = np.linspace(0, math.sqrt(dt[-1]))
+        fitted = bias_terms(root**2, _has_papers_scheme(curve), len(dt)) @ reference.coefficients
+        dashed = REFERENCE | {"color": colour, "lw": 0.7}
+        ax.plot(root, per_cent * fitted - 100, label=series.hidden_label("fit"), **dashed)
+        hollow = curve.look | HOLLOW | {"markersize": 4, "label": series.hidden_label("limit")}
+        plotting.error_bars(ax, [0], [0], [per_cent * reference.error], **hollow)
+        plotting.legend_entry(ax, "fit", **REFERENCE)
+        plotting.legend_entry(ax, "its limit", marker="o", linestyle="none", **HOLLOW)
+
+    # The theory is so nearly straight in √Δt that a few steps trace it.
+    roots = np.linspace(0, math.sqrt(dt[-1]), 7)
+    point = next(points_of(series.runs))
+    theory = np.array([predicted(column, point.assign_coords(dt=x**2)) for x in roots])
+    # It is taken relative to itself, as the points are, so that noise in them does not shift it.
+    own_reference = theory[0]
+    if reference.coefficients is None:
+        own_reference = np.average(np.interp(np.sqrt(dt), roots, theory), weights=error**-2)
+    if own_reference > 0:
+        bias = 100 * (theory / own_reference - 1)
+        ax.plot(roots, bias, color=colour, lw=0.8, label=series.hidden_label("theory"))
+        plotting.legend_entry(ax, "theory", lw=0.8)
 
 
 # What the three figures share
@@ -243,10 +290,19 @@ def _informative_columns(runs: xr.Dataset) -> dict[str, Estimated]:
     """Estimate the columns, without those that are 0 or unknown throughout, or repeat another."""
     kept: dict[str, Estimated] = {}
     for column, (mean, error) in estimates(runs).items():
-        is_repeat = any(mean.equals(other) for other, _ in kept.values())
+        is_repeat = any(_repeats(mean, other) for other, _ in kept.values())
         if mean.fillna(0).any() and not is_repeat:
             kept[column] = (mean, error)
     return kept
+
+
+def _repeats(mean: xr.DataArray, other: xr.DataArray) -> bool:
+    """Whether a column equals another wherever it is known, but for rounding."""
+    return bool((mean.isnull() | (abs(mean - other) <= 1e-6 * abs(other))).all())
+
+
+def _without_estimates(runs: xr.Dataset) -> Figure:
+    return layout.only_a_message(runs, "Every estimate is zero or unknown", SEE_THE_NOTES)
 
 
 def _curves_along(runs: xr.Dataset, key: str) -> list[_Curve]:
@@ -257,20 +313,13 @@ def _curves_along(runs: xr.Dataset, key: str) -> list[_Curve]:
 
 
 def _panel_for_each(runs: xr.Dataset, columns: Collection[str]) -> tuple[Figure, dict[str, Axes]]:
-    """Make a figure with a panel for each column. Without any column, the figure says why."""
-    count = max(len(columns), 1)
+    count = len(columns)
     across = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / across)
-    figure, axes = plotting.new_figure(runs, rows, across, height=0.9 + 2.1 * rows)
-    for spare in axes[count:]:
-        spare.remove()
-    if not columns:
-        message = "Every estimate is zero or unknown:\nsee the notes of summary.csv"
-        plotting.explain_empty(axes[0], message)
-        axes[0].set_axis_off()
+    figure, axes = layout.new_figure(runs, rows, across, count=count, height=0.6 + 2.1 * rows)
     no_titles = [""] * count
-    plotting.name_panels(axes[:count], *no_titles)
-    return figure, dict(zip(columns, axes, strict=False))
+    plotting.name_panels(axes, *no_titles)
+    return figure, dict(zip(columns, axes, strict=True))
 
 
 def _declared(runs: xr.Dataset, column: str) -> Estimate:
@@ -292,54 +341,3 @@ def _column_label(runs: xr.Dataset, column: str) -> str:
 def _about_columns(runs: xr.Dataset, columns: Iterable[str]) -> str:
     """Say what each panel shows."""
     return by_panel([f"{column}: {_declared(runs, column).meaning}." for column in columns])
-
-
-def _key_axis(ax: Axes, runs: xr.Dataset, key: str, side: str = "x") -> np.ndarray:
-    """Set up an axis for a key, and return where the key's values lie on it."""
-    places = runs[key].values
-    if places.dtype.kind not in "if":
-        places = _word_axis(ax, key, places.tolist(), side)
-    elif places.dtype.kind == "i":
-        plotting.count_axis(ax, places, side=side, logarithmic=_is_geometric(places))
-    elif _is_geometric(places):
-        ax.set(**{f"{side}scale": "log"})
-    ax.set(**{f"{side}label": key_label(runs, key)})
-    return places
-
-
-def _word_axis(ax: Axes, key: str, words: list[str], side: str) -> np.ndarray:
-    """Put a key's words at 0, 1, 2 and so on, and return those places."""
-    ticks = words
-    if key == "potential":  # formulas are too long for ticks, so the legend spells them out
-        ticks = [f"$U_{{{place + 1}}}$" for place in range(len(words))]
-        for tick, formula in zip(ticks, words, strict=True):
-            lines = textwrap.fill(short_formula(formula, words), 24)
-            plotting.legend_entry(ax, f"{tick} = {lines}", linestyle="none")
-    axis = ax.xaxis if side == "x" else ax.yaxis
-    axis.set_ticks(range(len(words)), ticks)
-    AXIS_WORDS[axis] = words
-    ax.set(**{f"{side}lim": (-0.5, len(words) - 0.5)})
-    return np.arange(float(len(words)))
-
-
-def _is_geometric(values: np.ndarray) -> bool:
-    """Whether the values would crowd at one end of a linear axis."""
-    gaps = np.diff(values)
-    return bool(values[0] > 0 and values[-1] > 8 * values[0] and gaps[-1] > 2 * gaps[0])
-
-
-def _add_theory_to_legend(ax: Axes, look: Look) -> None:
-    if "theory" not in plotting.legend_labels(ax):
-        plotting.legend_entry(ax, "theory", lw=0.8, **look)
-
-
-def _shared_legend(figure: Figure, axes: Iterable[Axes]) -> None:
-    """Draw one legend for all the panels, below them, unless it would say only "simulation"."""
-    entries: dict[str, Any] = {}
-    for ax in axes:
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    if entries.keys() - {"simulation"}:
-        longest = max(len(plain_text(line)) for label in entries for line in label.splitlines())
-        columns = int(15 * figure.get_figwidth() // (longest + 8))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=max(columns, 1))

@@ -45,6 +45,7 @@ class Formula:
         text: The formula as it was typed.
 
     Attributes:
+        words: Its steps in postfix order.
         names: The names that may need a value, such as r, u and the constants.
 
     Raises:
@@ -57,11 +58,11 @@ class Formula:
                 f"is too long, at {len(text)} characters; the limit is {LONGEST_FORMULA}"
             )
         self.text = text
-        self._words = _parse(text)
-        for word in self._words:
+        self.words = _parse(text)
+        for word in self.words:
             if word.kind == "name" and word.text in FUNCTIONS:
                 raise _mistake(text, word.start, f"{word.text} is a function; write {word.text}(r)")
-        typed = {word.text for word in self._words if word.kind in ("name", "unknown")}
+        typed = {word.text for word in self.words if word.kind in ("name", "unknown")}
         self.names = typed | set(map(notation.usual_name, typed))
 
     def postfix(self, values: Mapping[str, float]) -> str:
@@ -95,7 +96,7 @@ class Formula:
         """Yield the words, with numbers for all names but r."""
         known = [*values, "r"]
         has_own_e = "e" in values
-        for word in self._words:
+        for word in self.words:
             if word.kind == "unknown":
                 raise _mistake(self.text, word.start, notation.explain_function(word.text, known))
             if word.is_of_exp and not has_own_e:  # the e is dropped, and the ^ becomes exp

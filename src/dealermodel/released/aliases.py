@@ -25,7 +25,7 @@ GONE_MODULES: dict[str, list[str]] = {
     "datasets": ["runs.datasets"],
     "engine.rules": ["engine.stepping"],
     "engine.walk": ["engine.splitting"],
-    "figures.style": ["figures.plotting", "figures.labels"],
+    "figures.style": ["figures.plotting", "figures.labels", "figures.layout"],
     "models.stepped": ["models.base"],
     "simulation": ["runs.simulation"],
     "sweep.execute": ["sweep.runner"],
@@ -89,7 +89,7 @@ MOVED_NAMES: dict[str, dict[str, str]] = {
     "figures.style": {
         "dots": "figures.plotting:error_bars",
         "key": "figures.plotting:legend_entry",
-        "panels": "figures.plotting:new_figure",
+        "panels": "figures.layout:new_figure",
         "samples": "figures.plotting:seed_means",
         "save": "figures.drawing",
         "say": "figures.plotting:explain_empty",

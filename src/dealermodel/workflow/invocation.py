@@ -130,7 +130,8 @@ class Invocation:
             self.layout = Layout(Path(rules.store.output[0]).parents[1])
             if self.host.is_spawned:
                 return
-            self.ledger = Ledger(self.config, self.layout, output_patterns(rules, STEPS))
+            patterns = output_patterns(rules, STEPS)
+            self.ledger = Ledger(self.config, self.layout, patterns, self.host.targets)
             trusted = {}
             for name, study in self.config.studies.items():
                 refuse_collisions(study, self.layout.store(name).parent, f"studies.{name}.")
@@ -228,9 +229,7 @@ class Invocation:
         self._begin()
         product = self.ledger.products.get(ProductKey.of(step, wildcards))
         if not product:
-            sys.exit(
-                f"Error: this config gives {wildcards['study']} no figure {wildcards['figure']}"
-            )
+            sys.exit(f"Error: {self.ledger.why_no_figure(wildcards['study'], wildcards['figure'])}")
         if STEPS[step].one_per == "figure":
             warm.expect_figures()
         if product not in self._asked and self.host.is_executing and self._is_due(product):

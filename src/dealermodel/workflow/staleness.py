@@ -25,16 +25,15 @@ from .. import engine
 from .._helpers import files, sources
 from .._helpers.wording import shown
 from ..config import Config, Study
+from ..config.readers import width_in_inches
 from ..errors import ConfigError, DealerModelError
-from ..figures.catalogue import KINDS, PlannedFigure, list_figures
+from ..figures.catalogue import PlannedFigure, StudyOutline, figures_of
+from ..figures.names import FIGURE_NAME, advice_on_names, figure_named
 from ..provenance import digest, versions
 from ..sweep.layout import Layout
 from ..sweep.stores.checks import Checksum, Contents, checksums_of
 from .steps import STEPS, Step
 from .tickets import ProductTicket, Ticket
-
-#: This matches the name of any figure of ours: its kind, and then keys, or keys with their values.
-FIGURE_NAME = rf"(?:{'|'.join(KINDS)})(?:-[uN][\dpe+-]+)?|(?:against|map)(?:-\w+){{1,2}}"
 
 #: `steps.py` imports these, but not every product depends on them. Each step names its own `code`,
 #: and the Dask client changes no number.
@@ -109,12 +108,11 @@ class Product:
         }
 
 
-def products_of(config: Config, layout: Layout) -> dict[ProductKey, Product]:
-    """Return every product that the `STEPS` can make for a config."""
-    figures = {
-        name: list_figures(type(study.points[0]), study.grid, study.settings)
-        for name, study in config.studies.items()
-    }
+def products_of(
+    config: Config, layout: Layout, targets: Collection[str] = ()
+) -> dict[ProductKey, Product]:
+    """Return the products that the `STEPS` can make for a config, and for these target paths."""
+    figures = {name: _figures(study, layout, targets) for name, study in config.studies.items()}
     _refuse_absent_figures(config, figures)
     products: list[Product] = []
     for name, study in config.studies.items():
@@ -128,6 +126,25 @@ def products_of(config: Config, layout: Layout) -> dict[ProductKey, Product]:
                 data.append(arguments)
             products.append(Product(layout, name, {}, data, inputs, arguments))
     return {product.key: product for product in products}
+
+
+def _figures(study: Study, layout: Layout, targets: Collection[str]) -> list[PlannedFigure]:
+    """Return a study's listed figures, and any that its config, a target or a receipt names."""
+    outline = outline_of(study)
+    figures = list(figures_of(outline))
+    receipts = _receipts_folder(layout, study.name).glob(".figures-*")
+    names = {path.name.removeprefix(".figures-") for path in receipts}
+    names.update(study.figures.names, (Path(target).stem for target in targets))
+    for name in sorted(names - {figure.name for figure in figures}):
+        figure = figure_named(name, outline)
+        if figure:
+            figures.append(figure)
+    width = width_in_inches(study.figure_width) if study.figure_width else None
+    return [figure._replace(width=width) for figure in figures]
+
+
+def outline_of(study: Study) -> StudyOutline:
+    return StudyOutline(type(study.points[0]), study.grid, study.settings)
 
 
 def _products_of_study(
@@ -153,10 +170,12 @@ def _products_of_study(
             )
         elif step.one_per == "figure":
             for figure in figures:
-                # A figure depends only on the points that it shows, so it may outlast its store.
-                data = contents.hash(figure.selection)
+                # A figure that is named after one value of a key outlasts a change of the others.
+                # Its caption tells of all the values of any other key.
+                named = {key: figure.selection[key] for key in figure.named_keys}
+                data = [contents.hash(named), figure.width]
                 if figure.kind.simulates:
-                    data += engine.fingerprint()
+                    data.append(engine.fingerprint())
                 products.append(
                     Product(
                         layout,
@@ -184,7 +203,9 @@ def _arguments_for(step: Step, studies: Iterable[Study]) -> dict[str, Any]:
 
 def _is_wanted(figure: PlannedFigure, study: Study) -> bool:
     names, is_only_those = study.figures
-    if "all" in names or any(map(figure.is_called, names)):
+    if figure.name in names:
+        return True
+    if figure.is_listed and ("all" in names or figure.kind.name in names):
         return True
     return figure.is_usual and not is_only_those
 
@@ -202,8 +223,8 @@ def _refuse_absent_figures(config: Config, figures: Mapping[str, list[PlannedFig
         for asked in sorted(set(study.figures.names) - {"all"}):
             if not any(figure.is_called(asked) for figure in available):
                 raise ConfigError(
-                    f"studies.{name}.figures: its grid has no figure {shown(asked)}; it has "
-                    f"{', '.join(figure.name for figure in figures[name]) or 'none'}"
+                    f"studies.{name}.figures: its grid has no figure {shown(asked)}; "
+                    f"{advice_on_names(outline_of(study))}"
                 )
 
 
@@ -297,22 +318,36 @@ class Ledger:
         layout: The results folder.
         patterns: For each step, the outputs of its rule, such as "results/{study}/summary.csv".
             Rules that were copied from an earlier release may lack a step.
+        targets: The paths that the user asked for.
 
     Attributes:
         products: The products of the steps that have a rule.
         stale: Those that were not fresh when the ledger was made.
     """
 
-    def __init__(self, config: Config, layout: Layout, patterns: Mapping[str, list[str]]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        layout: Layout,
+        patterns: Mapping[str, list[str]],
+        targets: Collection[str] = (),
+    ) -> None:
         self.config = config
         self.layout = layout
         self._patterns = patterns
         self.products = {
             key: product
-            for key, product in products_of(config, layout).items()
+            for key, product in products_of(config, layout, targets).items()
             if product.step in patterns
         }
         self.stale = {product for product in self.products.values() if not product.is_fresh()}
+
+    def why_no_figure(self, study: str, figure: str) -> str:
+        """Explain why a rule has asked for a figure that is not among the products."""
+        outline = outline_of(self.config.studies[study])
+        if figure_named(figure, outline):
+            return f"a rule needs the figure {figure}; add it to studies.{study}.figures"
+        return f"this config gives {study} no figure {figure}; {advice_on_names(outline)}"
 
     def files(self, product: Product) -> list[Path]:
         """List the outputs that the product's rule declares."""

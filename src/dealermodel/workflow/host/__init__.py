@@ -69,6 +69,11 @@ class Host:
         """The rules and files of --forcerun."""
         return set(map(str, getattr(self.workflow.dag_settings, "forcerun", ())))
 
+    @property
+    def targets(self) -> set[str]:
+        """The rules and files that the command line asks for."""
+        return set(map(str, getattr(self.workflow.dag_settings, "targets", ()))) | self.forced
+
     def is_from_command_line(self, config: Mapping[str, Any]) -> bool:
         """Tell whether the config is all from the command line, with nothing from a Snakefile."""
         return bool(config == self.workflow.config_settings.overwrite_config)
