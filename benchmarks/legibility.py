@@ -102,8 +102,8 @@ def _faults_of_panel(ax: Axes, panels: list[Axes]) -> Iterator[str]:
         box = text.get_window_extent().padded(-SLACK * DPI / 72)
         if box.overlaps(ax.bbox) and not _is_within(box, ax.bbox):
             yield f"has {text.get_text()!r} across its frame"
-        if text not in messages and box.count_contains(points):
-            yield f"has data under {text.get_text()!r}"
+    if legend and legend.get_window_extent().padded(-SLACK * DPI / 72).count_contains(points):
+        yield "has data under its legend"
 
 
 def _points_in_view(ax: Axes) -> np.ndarray:

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dealermodel import ConfigError, DealerModelWarning, analysis, run_study
+from dealermodel import ConfigError, DealerModelWarning, analysis, figures, run_study
 from dealermodel.analysis.axes import select_each
 from dealermodel.analysis.predictions import solved_masses
 from dealermodel.claims import check
@@ -28,6 +28,8 @@ from dealermodel.engine.tables import evaluate, table_values
 from dealermodel.potentials.formulas import read_formula
 from dealermodel.report.findings import Findings
 from dealermodel.workflow.steps import write_csv, write_table
+
+from .legibility import faults_of
 
 Keys = dict[str, Any]
 
@@ -234,6 +236,19 @@ def audit(number: int) -> Audit:
             faults += _against_the_table(study, peaks, claims, Path(folder))
             verdicts = list(_against_the_solver(runs))
     return Audit(repr(keys), claims, faults, len(verdicts), verdicts.count(False))
+
+
+def figure_faults(number: int) -> dict[str, list[str]]:
+    """The faults of each figure of a study. Half of the studies get a journal's width."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(),
+        redirect_stderr(io.StringIO()),
+    ):
+        warnings.simplefilter("ignore", DealerModelWarning)
+        runs = run_study(results=folder, cores=1, progress=False, **odd_study(number))
+        width = Dice(number).pick(None, "8.6cm")
+        return {name: faults_of(figure) for name, figure in figures.draw(runs, width)}
 
 
 def _against_its_own_numbers(summary: xr.Dataset, study: Study) -> Iterator[str]:

@@ -27,7 +27,7 @@ from dealermodel.theory import ManyTraders
 from .checking import FALSE_ALARM, ensemble
 from .identities import for_every_N
 from .measure import show
-from .odd_studies import audit
+from .odd_studies import audit, figure_faults
 from .potentials import (
     harmonic_formula,
     potentials_for_many,
@@ -233,6 +233,21 @@ def odd_studies() -> bool:
     return not faults and differing <= 0.01 * ODD_STUDIES and missed <= 0.05 * peaks
 
 
+def odd_figures() -> bool:
+    """No figure of an odd study may have overlapping or clipped text, or a bad panel."""
+    numbers = range(0, ODD_STUDIES, 7)  # a step that meets every model and every harsh kind
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        studies = list(pool.map(figure_faults, numbers))
+    for number, figures in zip(numbers, studies, strict=True):
+        for name, faults in figures.items():
+            if faults:
+                print(f"Study {number}, {name}: {'; '.join(faults)}")
+    faulty = sum(bool(faults) for figures in studies for faults in figures.values())
+    row = {"studies": len(studies), "figures": sum(map(len, studies)), "with a fault": faulty}
+    show("The figures of odd studies", [row])
+    return not faulty
+
+
 def main() -> None:
     checks = (
         against_direct,
@@ -245,6 +260,7 @@ def main() -> None:
         harmonic_formula,
         precision,
         odd_studies,
+        odd_figures,
     )
     chosen = [check for check in checks if check.__name__ in sys.argv[1:]] or checks
     failed = [check.__name__ for check in chosen if not check()]

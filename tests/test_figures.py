@@ -1,14 +1,13 @@
-import io
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from benchmarks.legibility import faults_of
 from dealermodel import ConfigError, DealerModelWarning
 from dealermodel.config import load_config, parse_config
 from dealermodel.figures import canvas, draw, save
 from dealermodel.figures.catalogue import KINDS, kind_of
-from dealermodel.figures.layout import our_style
 from dealermodel.sweep.layout import Layout
 from dealermodel.workflow.staleness import products_of
 
@@ -20,11 +19,10 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 
 
 def drawn(**keys):
-    """Each figure's legend entries, after it has been rendered and its numbers read back."""
+    """Each figure's legend entries, after it has been found legible and its numbers read back."""
     labels = {}
     for name, figure in draw(study(**keys)):
-        with our_style():
-            figure.savefig(io.BytesIO(), format="png", dpi=30)
+        assert faults_of(figure) == [], name
         assert kind_of(name) in KINDS
         assert "From runs with" in figure.get_label() or "No runs of" in figure.get_label()
         assert "$" not in figure.get_label()
@@ -50,6 +48,9 @@ def test_a_grid_over_N():
         "market",
         "prices",
         "against-N",
+        "widest_tail",
+        "paper_convergence",
+        "paper_paths",
     }
     assert "tent" in labels["profiles"]
     assert "formula, $N$ = 100" in labels["profiles"]
@@ -57,6 +58,7 @@ def test_a_grid_over_N():
     assert "exact" in labels["intervals"]
 
 
+@pytest.mark.systems
 def test_theory_is_drawn_only_where_it_applies():
     labels = drawn(N=[3, 12], u=[0.5, 1], t_end=30, seeds=2)
     assert {"profiles-u0p5", "turnover-u1p0", "potential-N12"} < set(labels)
@@ -68,13 +70,13 @@ def test_theory_is_drawn_only_where_it_applies():
 
 def test_nor_is_the_papers_theory_drawn_for_other_traders():
     labels = drawn(N=[2, 3], spreads=[0.5, 1], trend=1, t_end=30, seeds=2)
-    assert set(labels) == {"order_book", "trend", "against-N"}
+    assert set(labels) == {"order_book", "trend", "against-N", "turnover"}
     assert not any(word in text for text in labels.values() for word in ("theory", "mean field"))
 
 
 def test_a_single_point_with_one_seed_and_no_transaction():
     labels = drawn(N=2, u=3, t_end=10, seeds=1)
-    assert set(labels) == {"profiles", "potential", "intervals", "market"}
+    assert set(labels) == {"profiles", "potential", "intervals", "market", "paper_paths"}
     assert "exact" in labels["potential"]
 
 
@@ -118,7 +120,14 @@ def test_unusual_studies_are_drawn(keys):
             {"N": "2..4", "u": [0, 1], "figures": {"only": "turnover"}},
             "turnover-u0p0 turnover-u1p0",
         ),
-        ({"N": [2, 3], "figures": "all"}, "profiles turnover intervals market prices against-N"),
+        (
+            {"N": [2, 3], "figures": "all"},
+            "profiles turnover intervals market paper_paths prices against-N",
+        ),
+        (
+            {"N": "2..4", "sigma": [1, 2]},
+            "turnover-against-sigma profiles turnover against-N against-sigma",
+        ),
         ({"N": 2, "figures": "none"}, ""),
     ],
     ids=str,
@@ -141,7 +150,7 @@ def test_the_default_run_draws_few_and_can_be_asked_for_the_rest():
     products = products_of(load_config([ROOT / "config/config.yaml"]), Layout(Path("nowhere")))
     figures = [x for x in products.values() if x.step == "figures"]
     kinds = [kind_of(x.wildcards["figure"]) for x in figures if x.wanted]
-    assert len(kinds) <= 22 < 50 < len(figures)
+    assert len(kinds) <= 20 < 50 < len(figures)
     assert [kinds.count(x) for x in ("market", "prices", "profiles", "turnover")] == [1] * 4
 
 

@@ -219,7 +219,7 @@ def test_a_constant_is_not_taken_for_the_key_of_its_name(tmp_path):
     assert masses.notnull().all()
     assert runs.epsilon.units == "1"
     assert key_equals(runs, "depth", 0.1) == "depth = 0.1"
-    assert key_equals(runs, "potential", "r⁴·e^{-r²}") == "$U$ = r^4*e^(-r^2)"
+    assert key_equals(runs, "potential", "r⁴·e^{-r²}") == r"$U$ = $r^{4}\,e^{-r^{2}}$"
     with pytest.raises(ConfigError, match="to set the constant of that name"):
         parse_config(overridden({"studies": {"s": {"N": 2} | keys}}, {"epsilon": 2}))
 

@@ -50,7 +50,7 @@ def assert_table_is_drawing(figure):
         if pd.api.types.is_numeric_dtype(table.x):
             np.testing.assert_allclose(rows.x[: len(is_level)][~is_level], points[0][~is_level])
         has_areas = any(type(x).__name__ == "QuadMesh" for x in ax.collections)
-        if not (has_areas or rows.series.str.contains("95 %").any()):
+        if not (has_areas or rows.series.str.contains("95 %|N\\^\\* is|bid to ask").any()):
             assert len(rows) == points.shape[1]
 
 
@@ -139,7 +139,10 @@ def test_the_figures_against_N(traders):
     ]
     growth = panels(traders, "large_N")[1]
     np.testing.assert_allclose(dots(growth)[1], ratio)
-    assert curves(growth)[1][1, 0] < 1 < curves(growth)[1][1, -1]  # it crosses the formula
+    N, derived = curves(growth)[1]
+    np.testing.assert_allclose(N[[0, -1]], [20, 100])  # it is not extrapolated
+    np.testing.assert_allclose(derived, ratio[1].item() + np.log(N / 100) / (2 * np.pi), atol=1e-6)
+    assert "clearly below the formula at N = 20, 100." in growth.figure.get_label()
 
     means = panels(traders, "intervals")[1]
     assert_is_column(dots(means), summary, "mean_interval")
@@ -193,7 +196,7 @@ def test_the_time_step_and_a_map():
     summary, limit = summarise(runs).squeeze(), extrapolate(runs).mean_interval.sel(L=1).item()
     ax = panels(runs, "time_step")[0]
     np.testing.assert_allclose(dots(ax)[1], 100 * (summary.mean_interval.sel(L=1) / limit - 1))
-    assert_drawn(ax, lambda root: 100 * (theory.effective_spread(root**2, 1) ** 2 / 2 / limit - 1))
+    assert_drawn(ax, lambda root: 100 * (theory.effective_spread(root**2, 1) ** 2 - 1))
     mesh = panels(runs, "map-L-dt")[0].collections[0]
     np.testing.assert_allclose(mesh.get_array(), summary.mean_interval.transpose("dt", "L"))
     cells = table_of(mesh.figure).query("panel == 'a'")

@@ -12,6 +12,7 @@ from dealermodel.analysis.points import label, points_of
 from dealermodel.config.grids import read_study
 from dealermodel.figures.catalogue import list_figures
 from dealermodel.figures.drawing import draw_one
+from dealermodel.figures.mathematics import as_unicode
 from dealermodel.figures.plotted_numbers import as_csv
 from dealermodel.models import MODELS
 from dealermodel.report.findings import read_table
@@ -64,9 +65,11 @@ def test_a_formula_comes_back_from_the_summary(wells, tmp_path):
 def test_long_formulas_differ_in_the_legend_and_are_whole_in_the_table(wells):
     figure = figure_of(wells, "potential")
     legend = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert [name[-5:] for name in legend if "…" in name] == ["1*r^4", "2*r^4"]
+    assert {"$U_{1}$", "$U_{2}$"} < set(legend)
+    assert f"U_2 = {as_unicode(FORMULAS[1])};" in figure.get_label()
     assert {f"U = {formula}" for formula in FORMULAS} < set(table_of(figure).series)
-    assert FORMULAS[1] in figure_of(as_study(wells.isel(potential=1)), "potential").get_label()
+    alone = figure_of(as_study(wells.isel(potential=1)), "potential")
+    assert f"U = {as_unicode(FORMULAS[1])}," in alone.get_label()
     assert set(table_of(figure_of(wells, "against")).x) == {f"'{x}" for x in FORMULAS}
 
 

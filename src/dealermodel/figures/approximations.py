@@ -109,6 +109,7 @@ def _coloured_profile_panel(ax: Axes, runs: xr.Dataset) -> None:
 def _white_limit_panel(ax: Axes, runs: xr.Dataset) -> None:
     mean, error = mean_interval(runs)
     plotting.error_bars(ax, np.sqrt(runs.epsilon), mean, error, label="simulation", markersize=4)
+    plotting.explain_if_empty(ax, "Too few transactions")
     white = theory.mean_interval(**physics(runs))
     if np.isfinite(white):
         ax.axhline(white, label="white noise", **REFERENCE)

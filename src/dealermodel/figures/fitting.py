@@ -5,7 +5,7 @@ and then breaks long titles into lines, thins crowded ticks, and moves legends o
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -74,7 +74,7 @@ def _fit_panel(ax: Axes) -> bool:
         _wrap(ax.xaxis.label, ax.bbox.width + _pixels(ax, 20)),
         _wrap(ax.yaxis.label, ax.bbox.height + _pixels(ax, 20)),
         _thin_ticks(ax.xaxis),
-        _thin_ticks(ax.yaxis),
+        _thin_ticks(ax.yaxis, _tick_boxes(ax.xaxis).values()),
         _place_legend(ax),
     ]
     return any(changes)
@@ -137,22 +137,31 @@ def short_number(x: float) -> str:
     return f"${factor}10^{{{int(decade)}}}$"
 
 
-def _thin_ticks(axis: Axis) -> bool:
-    """If tick labels touch, keep every second one, or every third. Return whether they did."""
+def _tick_boxes(axis: Axis) -> dict[float, Bbox]:
+    """Return the box of each tick label that is in view, by its place on the axis."""
     low, high = sorted(axis.get_view_interval())
-    slack = 1e-9 * abs(high)
-    boxes = {
-        place: label.get_window_extent().padded(_pixels(axis, _TICK_GAP) / 2)
+    slack = 1e-9 * (high - low)
+    return {
+        place: label.get_window_extent()
         for place, label in zip(axis.get_majorticklocs(), axis.get_ticklabels(), strict=False)
         if low - slack <= place <= high + slack and label.get_text()
     }
-    places = sorted(boxes)
+
+
+def _thin_ticks(axis: Axis, others: Iterable[Bbox] = ()) -> bool:
+    """Drop the tick labels that touch `others`, or each other. Return whether any did."""
+    boxes = _tick_boxes(axis)
+    factor = axis.get_offset_text()  # such as 1e−5, which stands over the ticks
+    taken = [*others, factor.get_window_extent()] if factor.get_text() else list(others)
+    places = sorted(x for x, box in boxes.items() if not any(map(box.overlaps, taken)))
+    boxes = {x: box.padded(_pixels(axis, _TICK_GAP) / 2) for x, box in boxes.items()}
     for stride in range(1, len(places) + 1):
         kept = places[::stride]
         if not any(boxes[one].overlaps(boxes[other]) for one, other in pairwise(kept)):
-            if stride > 1:
+            is_thinned = len(kept) < len(boxes)
+            if is_thinned:
                 axis.set_major_locator(FixedLocator(kept))
-            return stride > 1
+            return is_thinned
     return False
 
 

@@ -113,8 +113,7 @@ def _distribution_panel(ax: Axes, points: Sequence[NamedRuns]) -> None:
                 has_exact = True
     if has_exact:
         plotting.legend_entry(ax, _EXACT_LABEL, lw=0.8)
-    if not ax.containers:
-        plotting.explain_empty(ax, "Too few transactions or steps")
+    plotting.explain_if_empty(ax, "Too few transactions or steps")
     ax.set(xscale="log", xlim=(0.02, 10))
     ax.set(xlabel=r"$\tau/\langle\tau\rangle$", ylabel="probability per decade")
     plotting.legend(ax, 0.45, loc="upper left")

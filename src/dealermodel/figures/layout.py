@@ -28,6 +28,7 @@ STYLE: Any = {
     "axes.titley": 1.0,  # searching for a place would take a tenth of a figure's time
     "axes.linewidth": 0.6,
     "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
     "figure.titlesize": 9,
     "legend.fontsize": 8,
     "legend.frameon": False,

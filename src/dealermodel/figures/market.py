@@ -39,6 +39,7 @@ _MOST_BOOKS = 5
 _MOST_TRADERS = 30
 
 _QUOTE_LABEL = r"quote $-\ z_\mathrm{cm}$ [price]"
+_TOO_FEW = "Too few transactions"
 _DENSITY_LABEL = "density [1/price]"
 
 
@@ -322,8 +323,7 @@ def _price_path_panel(ax: Axes, all_series: Sequence[NamedRuns]) -> None:
         price = start.trade_price.values
         label = f"_{series.name}"
         ax.plot(start.trade_time, price - price[:1], color=look["color"], lw=0.7, label=label)
-    if not any(series.runs.transactions[0] > 1 for series in all_series):
-        plotting.explain_empty(ax, "Too few transactions")
+    plotting.explain_if_empty(ax, _TOO_FEW)
     ax.set(xlabel="$t$ [time]", ylabel="$p(t) - p(0)$ [price]")
 
 
@@ -337,9 +337,7 @@ def _price_change_panel(ax: Axes, all_series: Sequence[NamedRuns]) -> None:
     for series, look in plotting.with_looks(all_series):
         if _has_price_changes(series.runs):
             _plot_price_changes(ax, series.runs, look | {"label": f"_{series.name}"})
-    if not any(np.size(line.get_xdata()) for line in ax.lines):
-        ax.set(xlim=(0.01, 1), ylim=(0.01, 1))
-        plotting.explain_empty(ax, "Too few transactions")
+    plotting.explain_if_empty(ax, _TOO_FEW)
 
 
 def _plot_price_changes(ax: Axes, point: xr.Dataset, look: Look) -> None:
@@ -364,6 +362,7 @@ def _memory_panel(ax: Axes, all_series: Sequence[NamedRuns]) -> None:
             correlation = series.runs.price_change_autocorrelation.isel(lag=slice(1, 21))
             joined = look | {"label": f"_{series.name}", "linestyle": "-", "lw": 0.4}
             plotting.seed_means(ax, correlation.lag, correlation, **joined)
+    plotting.explain_if_empty(ax, _TOO_FEW)
     ax.axhline(0, label="_no memory", **ZERO_LINE)
     ax.set(xlabel="lag [transactions]", ylabel=r"autocorrelation of $\Delta p$")
 

@@ -112,8 +112,9 @@ def paths(point: xr.Dataset) -> Figure:
     relative_ax.set(xlabel="$t$ [time]", xlim=(0, path.time[-1].item()))
     plotting.name_panels(axes, "The two traders", "Their centre of mass", "Their relative price")
     drawn = (
-        "A short path of two traders, simulated for this figure. (a) Each trader's midprice z, in a band from its bid to its "
-        "ask. Where the bands cease to overlap, the traders transact, and both jump to that price. "
+        "A short path of two traders, simulated for this figure. (a) Each trader's midprice z, in "
+        "a band from its bid to its ask. Where the bands cease to overlap, the traders transact, "
+        "and both jump to that price. "
         "(b) The centre of mass, which no transaction moves. (c) The relative price "
         "r = (z₁ − z₂)/2, which a transaction resets from a dashed wall at ±L/2 to 0."
     )

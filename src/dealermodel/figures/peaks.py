@@ -56,10 +56,10 @@ def widest_tail(runs: xr.Dataset) -> Figure:
     solved = [solved_masses(point, [masses.beyond.item()])[0] for point in points_of(few_traders)]
     marks = plotting.theory_rings(ax, few_traders.N, solved, label="master equation", **THEORY)
     about_band = ""
-    if np.isfinite(peak.high) and peak.largest_at not in N[[0, -1]]:
+    if np.isfinite(peak.high) and peak.largest_at.item() not in N[[0, -1]]:
         low = peak.low.item()
         high = peak.high.item()
-        label = f"$N^*$: {some_N(low, high)}"
+        label = f"$N^*$ is {some_N(low, high)}"
         ax.axvspan(low - 0.5, high + 0.5, color="0.9", lw=0, zorder=0, label=label)
         about_band = "The grey band spans the N at which the peak may lie, with 95 % confidence."
     ax.set(ylabel=_mass_label(masses), ylim=(0, None))
@@ -99,11 +99,7 @@ def _where(peak: xr.Dataset) -> str:
         return f"{best}, from too few seeds to tell the error"
     if np.isinf(high):
         return f"{best}, but the peak may lie at any N from {low:.0f} on"
-    return (
-        best
-        if low == high
-        else f"{best} (the peak is {'at ' * (high - low < 2)}{some_N(low, high)})"
-    )
+    return best if low == high else f"{best}, and N* is {some_N(low, high)}"
 
 
 # The figure `turnover-against-<key>`
@@ -125,7 +121,7 @@ def against_key(runs: xr.Dataset, key: str) -> Figure:
     if shows_peaks:
         drawn.append(_moving_peak_panel(axes[1], runs, key, peaks))
         to_see = _how_the_peak_moves(runs, key, peaks.sel({key: is_reached}))
-    layout.legend_below(figure, axes)
+    layout.legend_below(figure, axes[:1])
     if not is_reached.all():
         unreached = key_in_words(runs, key, runs[key][~is_reached].values.tolist())
         to_see += f" No run reached the tail at {unreached}."
@@ -166,6 +162,7 @@ def _moving_peak_panel(ax: Axes, runs: xr.Dataset, key: str, peaks: xr.Dataset) 
     about_marks = plot_peaks(ax, key_axis(ax, runs, key), peaks, N)
     ends = [peaks.largest_at, peaks.low, peaks.high.clip(max=N[-1])]
     plotting.count_axis(ax, [np.nanmin(ends), np.nanmax(ends)], "$N^*$", side="y")
+    plotting.legend(ax, loc="upper left")
     symbol = plain_text(key_symbol(runs, key))
     return f"N*, the N at which that probability is largest, against {symbol}. {about_marks}"
 

@@ -90,6 +90,16 @@ def explain_empty(ax: Axes, message: str) -> None:
     ax.text(0.5, 0.5, message, color="0.35", backgroundcolor="white", zorder=5, **centred)
 
 
+def explain_if_empty(ax: Axes, message: str) -> None:
+    """Call `explain_empty` unless the panel has a point to show."""
+    if any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in ax.lines):
+        return
+    explain_empty(ax, message)
+    for side in "xy":  # a logarithmic axis cannot find its range without a point
+        if getattr(ax, f"get_{side}scale")() == "log":
+            ax.set(**{f"{side}lim": (0.01, 1)})
+
+
 # Data
 
 

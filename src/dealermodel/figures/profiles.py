@@ -238,6 +238,8 @@ def _ratio_panel(
     for N, ratio in ratios.items():
         joined = looks[N] | {"linestyle": "-", "lw": 0.5, "markersize": 3.5}
         plotting.error_bars(ax, ratio.mean.x, ratio.mean, ratio.error, label=f"$N$ = {N}", **joined)
+    if all(ratio.mean.count() == 1 for ratio in ratios.values()):  # coarse bins, or short runs
+        ax.set_xlim(0.9 * ratio.mean.x[0].item(), 1.5 * ratio.mean.x[0].item())
     ax.axhline(1, color="black", lw=0.8, zorder=1, label=f"_N = {reference}")
     ax.set(xlabel="$|r|$ [price]", ylabel=rf"$\phi_N\,/\,\phi_{{{reference}}}$", ylim=(0, None))
     plotting.legend(ax, 0.22, loc="upper left", ncols=3, handlelength=1.2)
