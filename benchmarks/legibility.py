@@ -93,7 +93,7 @@ def _faults_of_panel(ax: Axes, panels: list[Axes]) -> Iterator[str]:
         yield "is empty, and does not say why"
     alike = [x for x in panels if x.get_xlabel() == ax.get_xlabel() and x is not ax]
     is_one_place = len(np.unique(points[:, 0])) == 1
-    if is_one_place and alike and all(x.get_xlim() != ax.get_xlim() for x in alike):
+    if is_one_place and alike and ax.get_autoscalex_on():
         yield "has shrunk its x axis around one point"
 
     legend = ax.get_legend()

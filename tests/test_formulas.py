@@ -301,7 +301,7 @@ def test_no_constant_can_take_the_name_of_a_key_or_a_result():
     run = simulate(potential="r^2", record=["counts", "prices"], t_end=1)
     columns = {*analysis.summarise(run).data_vars, *Peak._fields, "mass", "mass_se"}
     for name in {
-        *STUDY_KEYS,
+        *STUDY_KEYS.keys() - {"figure_width"},  # a released config may have that constant
         *Dealer.declared(),
         *run.variables,
         *run.attrs,

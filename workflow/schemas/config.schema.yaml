@@ -72,6 +72,10 @@ $defs:
               type: [string, array, 'null']
               items: {type: string}
           required: [only]
+      figure_width:
+        description: The exact width of the figures that the workflow draws, in `cm`,
+          `mm`, `in` or `pt`, such as `8.6cm` for a journal's column.
+        type: [string, 'null']
       N:
         description: 'The number of traders, from 2 to 1,000,000. For the models:
           dealer, far_tail.'
