@@ -7,7 +7,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from . import plotting
 from .fitting import short_number
-from .labels import key_equals, key_label, numbered_potential
+from .labels import key_label, numbered_potential
 from .plotted_numbers import AXIS_WORDS
 
 #: A logarithmic axis with up to this many values has a tick at each.
@@ -46,12 +46,8 @@ def _word_axis(ax: Axes, runs: xr.Dataset, key: str, side: str) -> np.ndarray:
     """Put a key's words at 0, 1, 2 and so on, and return those places."""
     words = runs[key].values.tolist()
     ticks = words
-    if key == "potential":  # formulas are too long for ticks, so the legend has the short ones
+    if key == "potential":  # formulas are too long for ticks
         ticks = [numbered_potential(formula, words) for formula in words]
-        for tick, formula in zip(ticks, words, strict=True):
-            name = key_equals(runs, key, formula, words)
-            if name != tick:
-                plotting.legend_entry(ax, name.replace("$U$", tick, 1), linestyle="none")
     axis = ax.xaxis if side == "x" else ax.yaxis
     axis.set_ticks(range(len(words)), ticks)
     AXIS_WORDS[axis] = words

@@ -287,15 +287,13 @@ def key_equals(runs: xr.Dataset, key: str, value: Any, values: Sequence[Any] = (
 
 
 def _potential_equals(formula: str, formulas: Sequence[str]) -> str:
-    """A formula that is too long, or looks like another, gets a number. The caption explains it."""
-    words = formula_in_words(formula)
+    """Several formulas are numbered. One that is too long is spelled out only in the caption."""
+    length = len(formula_in_words(formula))
     if len(formulas) < 2:
-        is_short = len(words) <= LONGEST_IN_HEADING
+        is_short = length <= LONGEST_IN_HEADING
         return f"$U$ = {_typeset(formula)}" if is_short else "$U$ as in the caption"
-    is_unique = list(map(formula_in_words, formulas)).count(words) == 1
-    if is_unique and len(words) <= LONGEST_IN_LEGEND:
-        return f"$U$ = {_typeset(formula)}"
-    return numbered_potential(formula, formulas)
+    symbol = numbered_potential(formula, formulas)
+    return f"{symbol} = {_typeset(formula)}" if length <= LONGEST_IN_LEGEND else symbol
 
 
 def numbered_potential(formula: str, formulas: Sequence[str]) -> str:

@@ -168,8 +168,10 @@ def _moving_peak_panel(ax: Axes, runs: xr.Dataset, key: str, peaks: xr.Dataset) 
 
 
 def _how_the_peak_moves(runs: xr.Dataset, key: str, peaks: xr.Dataset) -> str:
+    """Tell of the lowest and the highest peak."""
     ends = []
-    for place in a_few(range(peaks.sizes[key]), 2):
+    by_height = np.argsort(peaks.largest_at.values, kind="stable")
+    for place in sorted(a_few(by_height, 2)):
         peak = peaks.isel({key: place})
         value = key_in_words(runs, key, [peak[key].item()])
         ends.append(f"For {value} the mass is largest {_where(peak)}.")

@@ -26,6 +26,7 @@ from .labels import (
     add_caption,
     axis_label,
     by_panel,
+    key_equals,
     key_symbol,
     named_series,
     plain_text,
@@ -77,6 +78,11 @@ def against(runs: xr.Dataset, key: str) -> Figure:
             marks |= plotting.theory_rings(ax, x[some], theory, color=colour, label=label)
     if marks:
         plotting.legend_entry(figure.axes[0], "theory", **marks.look)
+    if key == "potential":  # the ticks only number the formulas
+        formulas = runs.potential.values.tolist()
+        for name in (key_equals(runs, key, formula, formulas) for formula in formulas):
+            if "=" in name:
+                plotting.legend_entry(figure.axes[0], name, linestyle="none")
     layout.legend_below(figure, panels.values())
     drawn = sentences(
         f"The estimates of summary.csv against {plain_text(key_symbol(runs, key))}.",
