@@ -48,6 +48,17 @@ def spelled(keys: Mapping[str, Any]) -> str:
     )
 
 
+def joined(words: Sequence[str], conjunction: str = "and") -> str:
+    """Words as a sentence lists them.
+
+    >>> joined(["N"]), joined(["N", "u", "L"], "or")
+    ('N', 'N, u or L')
+    """
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"
+
+
 def first_to_last(numbers: Sequence[float]) -> str:
     """The first and the last, as in "0.5 to 0.6"."""
     return f"{numbers[0]:.3g} to {numbers[-1]:.3g}" if len(numbers) > 1 else f"{numbers[0]:.3g}"

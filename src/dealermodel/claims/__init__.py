@@ -25,8 +25,9 @@ def check(studies: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     Returns:
         A row for each claim and each study that can test it, anywhere on its grid. The `verdict`
         is "agrees", "differs" or "unresolved". `where`, `predicted`, `measured`, `stderr` and
-        `margin` describe the test that decided it, in the units of what that test compares. A
-        model that is none of the paper's systems has no rows.
+        `margin` describe the test that decided it, in the units of what that test compares, and
+        `reason` says how the verdict follows. `tested_by` is "runs", or "solver" for a check of
+        our own solvers that uses no run. A model that is none of the paper's systems has no rows.
 
     Raises:
         ValueError: If a run is repeated, or has other settings than its Dataset states.

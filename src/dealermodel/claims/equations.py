@@ -37,12 +37,22 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
             yield Claim(_ENSEMBLE_CLAIM, "paper", [Equals(where, math.nan, Measured(math.nan))])
             continue
         yield _ensemble(point, grid.cells)
-        yield from _reduced(point, grid.cells)
-        if is_free(point):
-            yield from _relaxation(point)
-        yield from _full(point, grid.cells)
+        yield from map(_without_runs, _solver_claims(point, grid.cells))
     if not parameters_of(runs).has_formula:  # these are about the paper's potential
-        yield from _closed_forms()
+        yield from map(_without_runs, _closed_forms())
+
+
+def _without_runs(claim: Claim) -> Claim:
+    """Mark a claim that only our own solvers and formulas test, so that it is counted apart."""
+    return claim._replace(tested_by="solver")
+
+
+def _solver_claims(point: xr.Dataset, cells: int) -> Iterator[Claim]:
+    """Yield the claims that take only their parameters from a point."""
+    yield from _reduced(point, cells)
+    if is_free(point):
+        yield from _relaxation(point)
+    yield from _full(point, cells)
 
 
 def _solver_test(

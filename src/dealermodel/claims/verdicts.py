@@ -1,8 +1,9 @@
 """The kinds of test, and the rule that turns their numbers into a verdict."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple, Protocol
 
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from .._helpers.wording import first_to_last
+from .._helpers.wording import first_to_last, joined, some_N
 from ..analysis.tails import FEWEST_SEEDS, Peak, find_peak
 from ..models.variables import DEPTH_STEP
 
@@ -24,6 +25,8 @@ PROBABILITY_RESOLUTION = 0.02
 #: The verdicts, from the best to the worst
 VERDICTS = ("agrees", "unresolved", "differs")
 
+_NO_BOUND = "the bias of the step, of a short run or of a grid has no bound here"
+
 
 class Outcome(NamedTuple):
     """The result of one test. Its fields are columns of claims.csv."""
@@ -34,6 +37,7 @@ class Outcome(NamedTuple):
     stderr: float
     margin: float  # the deviation that noise and the known systematic errors can explain
     verdict: str
+    reason: str = ""  # how the verdict follows from the numbers
 
 
 class Test(Protocol):
@@ -53,6 +57,7 @@ class Claim(NamedTuple):
     text: str
     source: str  # "paper" or "derived"
     tests: Sequence[Test]
+    tested_by: str = "runs"  # or "solver", if no run enters its tests
 
     def at(self, place: str) -> "Claim":
         """Return the claim with each of its tests said to be at this place of a study's grid."""
@@ -100,9 +105,22 @@ def difference(a: Measured, b: Measured) -> Measured:
 
 
 def _outcome(
-    where: str, predicted: float, measured: Measured, margin: float, verdict: str
+    where: str, predicted: float, measured: Measured, margin: float, verdict: str, reason: str
 ) -> Outcome:
-    return Outcome(where, predicted, measured.value, measured.stderr, margin, verdict)
+    return Outcome(where, predicted, measured.value, measured.stderr, margin, verdict, reason)
+
+
+def _why_untestable(measured: Measured, allowance: float) -> str:
+    """Say why a test can have no verdict, whatever its numbers. The text is empty if it can."""
+    if measured.seeds is not None and measured.seeds < FEWEST_SEEDS:
+        return f"there are fewer than {FEWEST_SEEDS} seeds"
+    if not math.isfinite(measured.value):
+        return "the number could not be measured"
+    if measured.seeds is not None and not measured.stderr > 0:
+        return "the seeds do not tell the error"
+    if not math.isfinite(allowance):
+        return _NO_BOUND
+    return ""
 
 
 @dataclass(frozen=True)
@@ -122,11 +140,17 @@ class Equals:
         deviation = abs(self.measured.value - self.predicted)
         if margin < deviation < math.inf:
             verdict = "differs"
+            reason = "the deviation exceeds the margin"
         elif deviation <= margin <= resolution:
             verdict = "agrees"
+            reason = "the deviation is within the margin"
+        elif deviation <= margin < math.inf:
+            verdict = "unresolved"
+            reason = f"the margin is over {resolution:.2g}, so it could hide an error"
         else:
             verdict = "unresolved"
-        return _outcome(self.where, self.predicted, self.measured, margin, verdict)
+            reason = _why_untestable(self.measured, self.allowance) or "there is no prediction"
+        return _outcome(self.where, self.predicted, self.measured, margin, verdict, reason)
 
 
 @dataclass(frozen=True)
@@ -144,11 +168,15 @@ class Exceeds:
         excess = self.measured.value - self.bound
         if excess > margin:
             verdict = "agrees"
+            reason = "the prediction is a lower bound, and is exceeded by more than the margin"
         elif excess < -margin:
             verdict = "differs"
+            reason = "the prediction is a lower bound, and is missed by more than the margin"
         else:
             verdict = "unresolved"
-        return _outcome(self.where, self.bound, self.measured, margin, verdict)
+            reason = _why_untestable(self.measured, self.allowance)
+            reason = reason or "the prediction is a lower bound, and lies within the margin"
+        return _outcome(self.where, self.bound, self.measured, margin, verdict, reason)
 
 
 @dataclass(frozen=True)
@@ -162,11 +190,14 @@ class Never:
     def outcome(self, level: float) -> Outcome:
         if self.measured.value > 0:
             verdict = "differs"
-        elif (self.measured.seeds or 0) >= FEWEST_SEEDS:
+            reason = "it happened in a run"
+        elif self.measured.value == 0 and (self.measured.seeds or 0) >= FEWEST_SEEDS:
             verdict = "agrees"
+            reason = "it happened in no run"
         else:
             verdict = "unresolved"
-        return _outcome(self.where, 0.0, self.measured, 0.0, verdict)
+            reason = _why_untestable(self.measured, 0.0)
+        return _outcome(self.where, 0.0, self.measured, 0.0, verdict, reason)
 
 
 @dataclass(frozen=True)
@@ -183,40 +214,69 @@ class PeaksAt:
     def comparisons(self) -> int:
         return self.samples.sizes["N"]
 
-    def outcome(self, level: float) -> Outcome:
-        N = self.samples.N.values
-        peak = self.peak or find_peak(self.samples)
+    def candidates(self, level: float) -> list[int]:
+        """Return all the N whose mean is not significantly below the largest."""
+        N = self.samples.N.values.tolist()
         means = [across_seeds(self.samples.isel(N=place)) for place in range(len(N))]
         best = max(means, key=lambda x: x.value)
-        # The candidates are all the N that are not significantly below the largest.
-        gaps = [difference(best, mean) for mean in means]
         bias = self.allowance * best.value
-        candidates = N[[not gap.value > gap.noise(level) + bias for gap in gaps]]
-        are_near = (
-            min(self.claimed) - 1 <= candidates.min() and candidates.max() <= max(self.claimed) + 1
-        )
-        is_in_interval = any(peak.low <= n <= peak.high for n in self.claimed)
+        gaps = [difference(best, mean) for mean in means]
+        return [
+            n for n, gap in zip(N, gaps, strict=True) if not gap.value > gap.noise(level) + bias
+        ]
+
+    def outcome(self, level: float) -> Outcome:
+        peak = self.peak or find_peak(self.samples)
+        largest = peak.largest_at
+        candidates = self.candidates(level)
+        nearest = min(self.claimed, key=lambda n: abs(n - largest))
+        margin = np.abs(np.array(candidates) - largest).max()
+        allowed = f"the largest may be at N {_equals_some(min(candidates), max(candidates))}"
+        are_near = all(min(self.claimed) - 1 <= n <= max(self.claimed) + 1 for n in candidates)
+
+        verdict = "unresolved"
         if not set(candidates) & set(self.claimed):
             verdict = "differs"
-        elif are_near and peak.status == "resolved" and is_in_interval:
-            verdict = "agrees"
+            reason = f"N = {nearest} is significantly below the largest"
+            # Noise may reach further on the other side of the peak, which explains nothing.
+            low, high = sorted([largest, nearest])
+            on_the_way = [n for n in candidates if low <= n <= high]
+            margin = max((abs(n - largest) for n in on_the_way), default=0)
+        elif math.isinf(self.allowance):
+            reason = _NO_BOUND
+        elif peak.status != "resolved":
+            reason = f"the peak is {peak.status}"
+        elif not are_near:
+            reason = f"{allowed}, which is too wide a range"
+        elif not any(peak.low <= n <= peak.high for n in self.claimed):
+            reason = f"the peak's 95 % interval lacks N = {nearest}, which is not ruled out either"
         else:
-            verdict = "unresolved"
-        return Outcome(
-            where=self.where,
-            predicted=float(np.mean(self.claimed)),
-            measured=peak.largest_at,
-            stderr=peak.N_star_se,
-            margin=np.abs(candidates - peak.largest_at).max(),
-            verdict=verdict,
-        )
+            verdict = "agrees"
+            reason = allowed
+        return Outcome(self.where, nearest, largest, peak.N_star_se, margin, verdict, reason)
+
+
+def _equals_some(low: int, high: int) -> str:
+    """Return the words after an N, such as "= 5 or 6" and "between 5 and 8"."""
+    return some_N(low, high) if high - low > 1 else f"= {some_N(low, high)}"
+
+
+class _AtOneDepth(Enum):
+    """What N* is, beside the claimed N. Each value is the words for it."""
+
+    EQUAL = "is {}"
+    SMALLER = "is smaller"
+    POSSIBLE = "may be {}"
+    LARGER = "is larger"
+    UNKNOWN = "is unknown"
 
 
 @dataclass(frozen=True)
 class PeaksAtSomeDepth:
     """Tests a peak in N for which no depth is named, such as the paper's N* ≈ 7.
 
-    It agrees if `PeaksAt` does at some depth. Its outcome's `where` gives N* at each depth.
+    It agrees exactly if its outcome's `where` names a depth at which N* is the claimed N. Both are
+    read from the intervals that turnover.csv has, so that the table bears the verdict out.
     """
 
     where: str
@@ -230,39 +290,63 @@ class PeaksAtSomeDepth:
         return self.samples.sizes["N"] * self.samples.sizes["depth"]
 
     def outcome(self, level: float) -> Outcome:
-        depths = self.samples.depth.values.tolist()
-        peaks = dict(zip(depths, self.peaks, strict=True))
-        findings = []
-        for words, group in groupby(depths, lambda depth: self._in_words(peaks[depth])):
-            findings.append(f"{words} at {first_to_last(list(group))} L")
-        where = self.where + "; ".join(findings)
+        peaks = dict(zip(self.samples.depth.values.tolist(), self.peaks, strict=True))
+        found = {depth: self._found_at(depth, peak) for depth, peak in peaks.items()}
+        where = self.where + self._in_words(found)
+        errors = [peaks[depth].N_star_se for depth in peaks if found[depth] is _AtOneDepth.EQUAL]
+        if errors:
+            reason = f"at some depth the peak's 95 % interval holds only {self.claimed}"
+            return Outcome(where, self.claimed, self.claimed, min(errors), 0.0, "agrees", reason)
 
-        outcomes = []
-        for depth, peak in peaks.items():
-            samples = self.samples.sel(depth=depth)
-            test = PeaksAt(where, [self.claimed], samples, peak, self.allowance)
-            outcomes.append(test.outcome(level))
-        agreeing = [outcome for outcome in outcomes if outcome.verdict == "agrees"]
-        if agreeing:
-            return min(agreeing, key=lambda x: (abs(x.measured - self.claimed), x.stderr))
+        verdict = "unresolved"
+        if math.isinf(self.allowance):
+            reason = _NO_BOUND
+        elif {_AtOneDepth.POSSIBLE, _AtOneDepth.UNKNOWN} & set(found.values()):
+            reason = f"{self.claimed} is singled out at no depth, and is not ruled out at some"
+        elif len(set(found.values())) == 1:
+            reason = f"N* may be {self.claimed} outside this range of depths"
+        elif any(b - a > DEPTH_STEP + 1e-9 for a, b in pairwise(peaks)):
+            reason = f"the bins are coarse, so N* may be {self.claimed} between two depths"
+        elif not all(self._is_ruled_out(depth, level) for depth in peaks):
+            reason = f"{self.claimed} is not ruled out, given the number of comparisons"
+        else:
+            verdict = "differs"
+            reason = f"N* jumps past {self.claimed}"
+        return Outcome(where, self.claimed, math.nan, math.nan, math.nan, verdict, reason)
 
-        # If it is ruled out at every depth, from both sides, N* has jumped past the claimed value.
-        # With coarse bins it may have had that value between two depths.
-        is_ruled_out = all(outcome.verdict == "differs" for outcome in outcomes)
-        is_above = [outcome.measured > self.claimed for outcome in outcomes]
-        has_jumped = is_ruled_out and any(is_above) and not all(is_above)
-        has_gaps = any(b - a > DEPTH_STEP + 1e-9 for a, b in pairwise(depths))
-        verdict = "differs" if has_jumped and not has_gaps else "unresolved"
-        return Outcome(where, self.claimed, math.nan, math.nan, math.nan, verdict)
+    def _is_ruled_out(self, depth: float, level: float) -> bool:
+        test = PeaksAt("", [self.claimed], self.samples.sel(depth=depth), None, self.allowance)
+        return self.claimed not in test.candidates(level)
 
-    def _in_words(self, peak: Peak) -> str:
-        if peak.status != "resolved":
-            return "unresolved"
-        if peak.low == peak.high == self.claimed:
-            return f"N* = {self.claimed}"
-        if peak.low <= self.claimed <= peak.high:
-            return f"N* may be {self.claimed}"
-        return "N* is smaller" if peak.high < self.claimed else "N* is larger"
+    def _found_at(self, depth: float, peak: Peak) -> _AtOneDepth:
+        if math.isnan(peak.low) or math.isinf(self.allowance):
+            return _AtOneDepth.UNKNOWN
+        samples = self.samples.sel(depth=depth)
+        means = {n: across_seeds(samples.sel(N=n)).value for n in samples.N.values.tolist()}
+        # The bias of the warm-up could make any of these the largest.
+        threshold = (1 - self.allowance) * max(means.values())
+        tied = [n for n, mean in means.items() if mean >= threshold]
+        low = min([peak.low, *tied])
+        high = max([peak.high, *tied])
+        if high < self.claimed:
+            return _AtOneDepth.SMALLER
+        if low > self.claimed:
+            return _AtOneDepth.LARGER
+        is_alone = low == high and peak.status == "resolved"
+        return _AtOneDepth.EQUAL if is_alone else _AtOneDepth.POSSIBLE
+
+    def _in_words(self, found: Mapping[float, _AtOneDepth]) -> str:
+        """Say first at which depths the claim holds, and then what N* is at the others."""
+        ranges: dict[_AtOneDepth, list[str]] = {}
+        for finding, depths in groupby(found, found.__getitem__):
+            ranges.setdefault(finding, []).append(f"{first_to_last(list(depths))} L")
+        holding = ranges.pop(_AtOneDepth.EQUAL, [])
+        text = f"N* = {self.claimed} is found at {joined(holding) or 'no depth'}"
+        others = [
+            f"It {finding.value.format(self.claimed)} at {joined(depths)}"
+            for finding, depths in ranges.items()
+        ]
+        return ". ".join([text, *others])
 
 
 def judge(claims: Sequence[tuple[str, Claim]]) -> pd.DataFrame:
@@ -276,8 +360,9 @@ def judge(claims: Sequence[tuple[str, Claim]]) -> pd.DataFrame:
     for study, claim in claims:
         tested = [(test, test.outcome(level)) for test in claim.tests]
         _, decisive = max(tested, key=lambda pair: _severity(*pair))
-        rows.append((claim.text, claim.source, study, len(claim.tests), *decisive))
-    return pd.DataFrame(rows, columns=["claim", "source", "study", "tests", *Outcome._fields])
+        rows.append((claim.text, claim.source, study, len(claim.tests), *decisive, claim.tested_by))
+    columns = ["claim", "source", "study", "tests", *Outcome._fields, "tested_by"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _severity(test: Test, outcome: Outcome) -> tuple[int, float]:
