@@ -59,6 +59,11 @@ def joined(words: Sequence[str], conjunction: str = "and") -> str:
     return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"
 
 
+def the_studies(names: Sequence[str]) -> str:
+    """One study or several, for a sentence."""
+    return f"the {'study' if len(names) == 1 else 'studies'} {joined(names)}"
+
+
 def first_to_last(numbers: Sequence[float]) -> str:
     """The first and the last, as in "0.5 to 0.6"."""
     return f"{numbers[0]:.3g} to {numbers[-1]:.3g}" if len(numbers) > 1 else f"{numbers[0]:.3g}"

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import theory
-from .._helpers.wording import told_apart
+from .._helpers.wording import the_studies, told_apart
 from ..config import Study
 from ..models import KEYS, Dealer, Parameters, System, Transient
 from ..models.base import Stepped
@@ -20,7 +20,7 @@ from ..potentials.notation import LEFT_SIDE
 from ..potentials.shapes import LEAP_BIAS
 from ..provenance import EDITED, UNKNOWN, UP_TO_0_3, versions
 from ..sweep.stores.reading import open_store
-from .seeds_and_errors import SampledStudy, about_errors, about_seeds, all_values, the_studies
+from .seeds_and_errors import SampledStudy, about_errors, about_seeds, all_values
 
 _DEALER_MODEL = (
     "We simulated the stochastic dealer model [1]. Each of N traders quotes a bid and an ask, a "

@@ -12,10 +12,12 @@ import jinja2
 
 from .._helpers.wording import told_apart
 from ..config import Study
+from ..figures.catalogue import FEWEST_FOR_A_PEAK
 from ..provenance import versions
 from ..sweep.stores.reading import open_store
 from .captions import caption_in, kind_of_picture
-from .findings import Findings, Row, picture_study, read_table, value_names, with_value_names
+from .findings import Findings, picture_study
+from .tables import Row, read_table, value_names, with_value_names
 
 #: Longer tables are cut; their CSV files are whole.
 MOST_ROWS = 200
@@ -34,16 +36,26 @@ class _Picture(NamedTuple):
     height: int
 
 
+class _Table(NamedTuple):
+    """One table of a study, as page.html shows it."""
+
+    name: str
+    link: str
+    rows: list[Row]
+    omitted: int  # the rows that locate no peak
+
+
 class _Section(NamedTuple):
     """One study, as page.html shows it."""
 
     name: str
     note: str
+    finding: str  # empty if it heads the page
     above: list[str]  # the names of its figures that head the page
     figures: list[_Picture]  # its other figures
     parameters: dict[str, Any]
     origin: dict[str, str]  # the versions of the code that computed its runs
-    tables: dict[str, list[Row]]
+    tables: list[_Table]
 
 
 def render(studies: Sequence[Study], results: Path, inputs: Sequence[Path] | None = None) -> str:
@@ -118,20 +130,30 @@ def _section(study: Study, findings: Findings, pictures: Mapping[Path, _Picture]
     return _Section(
         name=study.name,
         note=study.note,
+        finding="" if study.name in findings.main_studies else findings.of_study(study.name),
         above=[path.stem for path in own if path in findings.main_figures],
         figures=[pictures[path] for path in own if path not in findings.main_figures],
         parameters={"model": study.model} | study.grid | study.sampling | study.settings,
         origin=attrs["versions"] | engines,
-        tables={path.name: _table(study, path) for path in tables if path in findings.inputs},
+        tables=[_table(study, path) for path in tables if path in findings.inputs],
     )
 
 
-def _table(study: Study, path: Path) -> list[Row]:
+def _table(study: Study, path: Path) -> _Table:
     """The page rounds the estimates, but the keys keep enough digits to tell the points apart."""
     names = value_names(study)
+    rows = read_table(path)
+    shown = rows
     if path.name == "turnover.csv":  # which has the key `depth` under another name
         names[study.points[0].depth_column] = names.pop("depth", {})
-    return [with_value_names(row, names) for row in read_table(path)]
+        can_have_peaks = len(study.grid["N"]) >= FEWEST_FOR_A_PEAK
+        shown = [row for row in rows if can_have_peaks and not math.isnan(row["low"])]
+    return _Table(
+        name=path.name,
+        link=quote(f"{study.name}/{path.name}"),
+        rows=[with_value_names(row, names) for row in shown],
+        omitted=len(rows) - len(shown),
+    )
 
 
 def _cell(value: Any, digits: int = 5) -> str:

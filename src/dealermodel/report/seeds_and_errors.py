@@ -6,14 +6,14 @@ from itertools import combinations, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._helpers.wording import listed, spelled, told_apart
+from .._helpers.wording import listed, spelled, the_studies, told_apart
 from ..analysis.tails import FEWEST_SEEDS
 from ..config import Study
 from ..config.stopping import FEWEST_TO_STOP
 from ..models import Parameters
 from ..runs import Recipe
 from ..sweep.precision import GROWTH, SMALLEST_STEP
-from .findings import Row, read_table, value_names, with_value_names
+from .tables import Row, read_table, value_names, with_value_names
 
 
 class SampledPoint(NamedTuple):
@@ -55,12 +55,6 @@ class SampledStudy(NamedTuple):
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
-
-
-def the_studies(names: Sequence[str]) -> str:
-    if len(names) == 1:
-        return f"the study {names[0]}"
-    return f"the studies {', '.join(names[:-1])} and {names[-1]}"
 
 
 def all_values(values: Sequence[Any]) -> str:

@@ -1,0 +1,53 @@
+"""Read the tables of a results folder, and name the values of their keys."""
+
+import csv
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from .._helpers.wording import from_text_cell, told_apart
+from ..config import Study
+
+#: One row of a table, by the names of its columns
+Row = dict[str, Any]
+
+
+def read_table(path: Path) -> list[Row]:
+    """Read a CSV of ours. Numbers become floats, but a formula or a study called 007 stays text."""
+    text_column = "study" if path.name == "claims.csv" else "potential"
+
+    def read_cell(column: str, text: str) -> Any:
+        if column != text_column:
+            with suppress(ValueError):
+                return float(text)
+        return from_text_cell(text)
+
+    rows = []
+    with path.open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            rows.append({column: read_cell(column, text) for column, text in row.items()})
+    return rows
+
+
+def value_names(study: Study, digits: int = 6) -> dict[str, dict[Any, str]]:
+    """For each axis of real numbers, round its values no further than tells them apart."""
+    axes = dict(study.grid)
+    times = {time for point in study.points for time in getattr(point, "snapshots", ())}
+    if times:
+        axes["time"] = tuple(times)
+    return {
+        key: dict(zip(values, told_apart(values, digits), strict=True))
+        for key, values in axes.items()
+        if isinstance(values[0], float)
+    }
+
+
+def with_value_names(row: Row, names: Mapping[str, Mapping[Any, str]]) -> Row:
+    """Replace each value that has one of these `value_names` by that name."""
+    return {key: names.get(key, {}).get(value, value) for key, value in row.items()}
+
+
+def varied_keys(study: Study) -> list[str]:
+    """Return the keys and constants that have more than one value."""
+    return [key for key, values in study.grid.items() if len(values) > 1]
