@@ -1,4 +1,7 @@
-"""The sentences of the methods on runs and seeds, and on the errors that come from them."""
+"""The sentences of the methods on runs and seeds, and on the errors that come from them.
+
+They are Markdown, with mathematics in TeX.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -13,6 +16,7 @@ from ..config.stopping import FEWEST_TO_STOP
 from ..models import Parameters
 from ..runs import Recipe
 from ..sweep.precision import GROWTH, SMALLEST_STEP
+from . import markdown
 from .tables import Row, read_table, value_names, with_value_names
 
 
@@ -57,6 +61,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def studies_named(names: Sequence[str]) -> str:
+    return the_studies([markdown.literal(name) for name in names])
+
+
 def all_values(values: Sequence[Any]) -> str:
     """Like `listed`, but a long list still tells each of its values.
 
@@ -80,7 +88,7 @@ def about_seeds(sample: SampledStudy) -> Iterator[str]:
     if not study.precision:
         yield f"Each point has {first}."
         return
-    targets = " and ".join(f"{100 * x:g} % in `{name}`" for name, x in study.precision.items())
+    targets = _targets(study)
     if not _may_grow(study):
         yield f"Each point has {first}. The target was a relative error of at most {targets}."
     else:
@@ -90,22 +98,77 @@ def about_seeds(sample: SampledStudy) -> Iterator[str]:
             f"Each point started with {first}, and could gain more, up to {study.max_seeds} in "
             f"all, until {enough}the relative error was at most {targets}."
         )
-        counts = sorted({each.runs for each in sample.points})
-        fewest = f"{counts[0]} to " if len(counts) > 1 else ""
-        yield f"That took {fewest}{counted(counts[-1], 'run')}."
-    short = sum(any(row["converged"] != "True" for row in each.rows) for each in sample.points)
-    if short and len(study.points) == 1:
-        yield "Its one point did not reach that precision."
-    elif short:
-        yield f"Of its {len(study.points)} points, {short} did not reach that precision."
+        counts = _counts_of_runs(sample)
+        yield f"That took {counts} {'run' if counts == '1' else 'runs'}."
     most_runs = max(each.runs for each in sample.points)
     added = study.first_seeds(most_runs)[len(study.seeds) :]
     if added:
         yield f"The added runs have the {_seeds_named(added)}, which each point took in order."
+
+
+def runs_cell(sample: SampledStudy) -> str:
+    """Say the same as `about_seeds`, for a cell of the table that `about_runs_column` explains."""
+    study = sample.study
+    details = []
+    if _may_grow(study):
+        details += [f"start {len(study.seeds)}", f"limit {study.max_seeds}"]
+    if study.precision:
+        # In words, a column's name can be broken across the lines of a narrow cell.
+        details.append(f"target {_targets(study).replace('`', '').replace('_', ' ')}")
+    if not _counts_from_zero(study):
+        details.append(_seeds_named(study.seeds))
+    counts = _counts_of_runs(sample)
+    return f"{counts} ({', '.join(details)})" if details else counts
+
+
+def about_runs_column(samples: Sequence[SampledStudy]) -> Iterator[str]:
+    """Explain the table's cells from `runs_cell`."""
+    studies = [sample.study for sample in samples]
+    if all(map(_counts_from_zero, studies)):
+        yield "The runs of a point have the seeds 0, 1, 2 and so on."
+    elif any(map(_counts_from_zero, studies)):
+        yield "The runs of a point have the seeds 0, 1, 2 and so on, unless others are named."
+    if any(study.precision for study in studies):
+        yield "A target is the largest relative error that a point should have."
+    growing = [study for study in studies if _may_grow(study)]
+    if growing:
+        starts_with_few = any(len(study.seeds) < FEWEST_TO_STOP for study in growing)
+        enough = f"it had at least {FEWEST_TO_STOP} and " if starts_with_few else ""
+        yield (
+            "Where a start and a limit are given, each point started with that many runs, and "
+            f"could gain more, up to the limit in all, until {enough}it met the target. The added "
+            "runs took the next seeds in order."
+        )
+
+
+def about_targets(sample: SampledStudy) -> Iterator[str]:
+    """Say where a study's precision applies, and where it was not reached."""
+    study = sample.study
+    if not study.precision:
+        return
+    short = sum(any(row["converged"] != "True" for row in each.rows) for each in sample.points)
+    if short and len(study.points) == 1:
+        yield "The one point did not reach the target."
+    elif short:
+        yield f"Of the {len(study.points)} points, {short} did not reach the target."
     if len(sample.points[0].rows) > 1:
         yield "A target applies at every time."
     if any(study.precision.keys() - x.columns(x.variables).keys() for x in study.points):
         yield "A target applies only to the points that record its quantity."
+
+
+def _targets(study: Study) -> str:
+    targets = [f"{100 * error:g} % in `{name}`" for name, error in study.precision.items()]
+    return " and ".join(targets)
+
+
+def _counts_of_runs(sample: SampledStudy) -> str:
+    counts = sorted({each.runs for each in sample.points})
+    return f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
+
+
+def _counts_from_zero(study: Study) -> bool:
+    return study.seeds == tuple(range(len(study.seeds)))
 
 
 def _seeds_named(numbers: Sequence[int]) -> str:
@@ -157,11 +220,12 @@ def _about_independence(samples: Sequence[SampledStudy]) -> Iterator[str]:
         twins = next((group for group in groups.values() if len(group) > 1), None)
         if twins:
             sharing.append(
-                f"In the study {sample.study.name}, the {len(sample.points)} points have only "
-                f"{counted(len(groups), 'distinct set')} of runs: for example, the point "
+                f"In {studies_named([sample.study.name])}, the {len(sample.points)} points have "
+                f"only {counted(len(groups), 'distinct set')} of runs: for example, the point "
                 f"{_place(sample.study, twins[0])} shares those of "
                 f"{_place(sample.study, twins[1])}."
             )
+    overlaps = []
     for one, other in combinations((sample.study for sample in samples), 2):
         common = 0
         for stream in streams[one.name].keys() & streams[other.name].keys():
@@ -169,10 +233,12 @@ def _about_independence(samples: Sequence[SampledStudy]) -> Iterator[str]:
             if own_seeds & _seeds_of(other, streams[other.name][stream]):
                 common += 1
         if common:
-            sharing.append(
-                f"The studies {one.name} and {other.name} share runs at "
-                f"{counted(common, 'point')}, for the seeds that both have."
-            )
+            pair = markdown.literal(f"{one.name} and {other.name}")
+            overlaps.append(f"{pair} at {counted(common, 'point')}")
+    if overlaps:
+        sharing.append(
+            f"These studies share runs, for the seeds that both have: {', '.join(overlaps)}."
+        )
     if not sharing:
         yield (
             "Runs are independent, since each random stream comes from a hash of its seed and its "
@@ -201,7 +267,8 @@ def _seeds_of(study: Study, points: Sequence[SampledPoint]) -> set[int]:
 def _place(study: Study, each: SampledPoint) -> str:
     """Say where a point is on its study's grid, as in "(N = 3, u = 0.5)"."""
     varied = {key: x for key, x in each.place.items() if len(study.grid[key]) > 1}
-    return f"({spelled(with_value_names(varied, value_names(study, digits=12)))})"
+    words = spelled(with_value_names(varied, value_names(study, digits=12)))
+    return f"({markdown.literal(words)})"
 
 
 def _about_peaks(samples: Sequence[SampledStudy]) -> Iterator[str]:
@@ -218,14 +285,14 @@ def _about_peaks(samples: Sequence[SampledStudy]) -> Iterator[str]:
                 too_few.append(sample.study.name)
     if resampled:
         yield (
-            f"In {the_studies(resampled)}, at each depth that the runs reached, the N with the "
+            f"In {studies_named(resampled)}, at each depth that the runs reached, the $N$ with the "
             "widest tail has a 95 % interval from a bootstrap over runs, which is widened to "
-            "Student's quantile and to the values of N that were not run."
+            "Student's quantile and to the values of $N$ that were not run."
         )
     if too_few:
         yield (
-            f"In {the_studies(too_few)}, the N with the widest tail has no interval where a point "
-            f"has fewer than {FEWEST_SEEDS} runs."
+            f"In {studies_named(too_few)}, the $N$ with the widest tail has no interval where a "
+            f"point has fewer than {FEWEST_SEEDS} runs."
         )
 
 
@@ -247,7 +314,7 @@ def _about_extrapolations(samples: Sequence[SampledStudy]) -> Iterator[str]:
             if all(each.runs > 1 for each in curve):
                 fits[_worded_fit(curve[0].point, steps)][sample.study.name] = None
     for fit, names in fits.items():
-        yield f"In {the_studies(list(names))}, an extrapolation to Δt = 0 {fit}."
+        yield rf"In {studies_named(list(names))}, an extrapolation to $\Delta t = 0$ {fit}."
     if fits:
         yield (
             "The fits are by least squares, weighted by the errors. The error of the limit is "
@@ -258,6 +325,8 @@ def _about_extrapolations(samples: Sequence[SampledStudy]) -> Iterator[str]:
 def _worded_fit(point: Parameters, steps: int) -> str:
     scheme = getattr(point, "scheme", None)
     if scheme == "paper":
-        shape = "has terms in √Δt and Δt" if steps > 2 else "is linear in √Δt"
+        root = r"$\Delta t^{1/2}$"
+        shape = rf"has terms in {root} and $\Delta t$" if steps > 2 else f"is linear in {root}"
         return f"of the `paper` scheme {shape}"
-    return f"of the `{scheme}` scheme is linear in Δt" if scheme else "is linear in Δt"
+    shape = r"is linear in $\Delta t$"
+    return f"of the `{scheme}` scheme {shape}" if scheme else shape
