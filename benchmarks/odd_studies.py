@@ -288,22 +288,23 @@ def _against_the_table(
     """Read the sentence about N* as a user would, and look each statement up."""
     write_table(peaks, path := results / "s" / "turnover.csv")
     write_csv(claims, results / "claims.csv")
-    text = " ".join(Findings([study], results, [path]).sentences())
+    text = Findings([study], results, [path]).of_study("s")
     table = pd.read_csv(path)
-    place = re.search(r"In the study s at (.*?), the order", text)
+    place = re.search(r"At \(?(.*?)\)?, N\*", text)
     for key, value in re.findall(r"(\w+) = ([^,]+)", place[1] if place else ""):
-        if key == "potential":  # which is not an axis here
-            continue
         column = table["deepest" if key == "depth" else key]
-        table = table[column == (float(value) if column.dtype.kind in "if" else value)]
-    stated = re.findall(r"(\d+)(?: (?:or|and) (\d+))? at ([\d.]+)(?: to ([\d.]+))? L", text)
+        is_number = column.dtype.kind in "if"
+        table = table[np.isclose(column, float(value)) if is_number else column == value]
+    interval = r"(\d+)(?: (?:or|and|to) (\d+))?\)?"
+    depths = r"(?:the depth |every depth from )?([\d.]+)(?: to ([\d.]+))? L"
+    stated = re.findall(f"{interval} at {depths}", text)
     for low, high, first, last in stated:
         rows = table[table.depth.between(float(first) - 1e-3, float(last or first) + 1e-3)]
         if rows.empty or ((rows.low < int(low)) | ~(rows.high <= int(high or low))).any():
             yield f"the table does not bear out: {text}"
-    if "depends on the distance" in text and not table.low.max() > table.high.min():
-        yield f"the table has an N that fits every distance: {text}"
-    if "widens and then narrows" in text and not stated:
+    if "with the depth" in text and not table.low.max() > table.high.min():
+        yield f"the table has an N that fits every depth: {text}"
+    if "widens and then narrows" in text and not stated and "of the depths" not in text:
         yield f"no peak is named: {text}"
 
 
