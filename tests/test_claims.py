@@ -2,8 +2,19 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from dealermodel.analysis.tails import find_peaks
 from dealermodel.claims import check
-from dealermodel.claims.verdicts import Claim, Equals, PeaksAt, across_seeds, judge
+from dealermodel.claims.verdicts import (
+    Claim,
+    Equals,
+    Exceeds,
+    Measured,
+    Never,
+    PeaksAt,
+    PeaksAtSomeDepth,
+    across_seeds,
+    judge,
+)
 
 from .helpers.samples import mislabelled, study
 
@@ -71,6 +82,13 @@ def test_the_other_models_claims_can_agree_and_differ(keys, words):
     assert verdicts(mislabelled(runs, sigma=0.9))(words) == {"differs"}
 
 
+def test_the_checks_of_our_solvers_are_those_that_no_run_enters():
+    keys = {"model": "transient", "times": [0.3], "markets": 50}
+    one, other = (check({"s": study(seeds=x, **keys)}) for x in ([0, 1, 2, 3], [4, 5, 6, 7]))
+    assert set(one.tested_by) == {"runs", "solver"}
+    assert list(one.measured == other.measured) == list(one.tested_by == "solver")
+
+
 def test_the_tail_grows_as_derived_and_not_as_the_large_N_formula_says():
     runs = study(N=[50, 400], scheme="continuous", t_init=5, t_end=100, seeds=24, keep_trades=0)
     assert verdicts(runs)("grows as ln") == {"agrees"}
@@ -115,3 +133,69 @@ def test_a_claimed_peak(peak, noise, verdict):
         PeaksAt("", (7,), xr.DataArray(values, {"N": N}, ("N", "seed"))).outcome(1e-4).verdict
         == verdict
     )
+
+
+def masses(peaks, noise=0.01):
+    """Parabolas in N with a peak for each depth, whose noise leaves their means exact."""
+    N = np.arange(2, 15)
+    scatter = np.random.default_rng(0).normal(size=(len(peaks), len(N), 16))
+    scatter -= scatter.mean(axis=2, keepdims=True)
+    values = 500 - (N[:, None] - np.reshape(peaks, (-1, 1, 1))) ** 2 + noise * scatter
+    depths = (0.5 + 0.025 * np.arange(len(peaks))).round(3)
+    return xr.DataArray(values, {"depth": depths, "N": N}, ("depth", "N", "seed"))
+
+
+def on_N_star(samples, level=1e-4, allowance=0.0):
+    return PeaksAtSomeDepth("", 7, samples, find_peaks(samples), allowance).outcome(level)
+
+
+@pytest.mark.parametrize(
+    ("peaks", "verdict", "words"),
+    [
+        ([5, 7, 7, 9], "agrees", "at 0.525 to 0.55 L. It is smaller at 0.5 L. It is larger at"),
+        ([5, 6.499], "unresolved", "at no depth. It is smaller at 0.5 L. It may be 7 at 0.525 L"),
+        ([5, 6], "unresolved", "at no depth. It is smaller at 0.5 to 0.525 L"),
+        ([6, 8], "differs", "at no depth. It is smaller at 0.5 L. It is larger at 0.525 L"),
+    ],
+)
+def test_the_verdict_on_N_star_follows_from_its_depths(peaks, verdict, words):
+    outcome = on_N_star(masses(peaks))
+    assert outcome.verdict == verdict
+    assert outcome.where.startswith(f"N* = 7 is found {words}")
+    assert (outcome.measured == 7) == (verdict == "agrees")
+
+
+def test_N_star_agrees_whenever_it_is_found_however_large_the_table():
+    outcome = on_N_star(masses([7], noise=0.5), level=1e-15)
+    assert (outcome.where, outcome.verdict) == ("N* = 7 is found at 0.5 L", "agrees")
+
+
+@pytest.mark.parametrize("allowance", [0.01, np.inf])
+def test_N_star_is_not_found_where_a_bias_could_have_made_the_peak(allowance):
+    outcome = on_N_star(masses([7]), allowance=allowance)
+    assert outcome.verdict == "unresolved"
+    assert "found at no depth" in outcome.where
+
+
+def test_a_peak_differs_only_by_more_than_its_margin():
+    samples = masses([5]).isel(depth=0, drop=True)
+    samples.loc[{"N": 2}] += 30 * (-1) ** np.arange(16)  # noise on the far side of the peak
+    outcome = PeaksAt("", (7, 8), samples).outcome(1e-4)
+    assert (outcome.verdict, outcome.predicted, outcome.measured) == ("differs", 7, 5)
+    assert outcome.margin < 2
+
+
+@pytest.mark.parametrize(
+    ("test", "verdict", "reason"),
+    [
+        (Equals("", 1, Measured(1, 0.1, 8)), "unresolved", "the margin is over 0.05"),
+        (Equals("", 1, Measured(1, 1e-4, 3)), "unresolved", "fewer than 4 seeds"),
+        (Equals("", 1, Measured(1, 1e-4, 8), np.inf), "unresolved", "has no bound"),
+        (Exceeds("", 0, Measured(1, 1e-4, 8)), "agrees", "lower bound"),
+        (Never("", Measured(np.nan, np.nan, 8)), "unresolved", "could not be measured"),
+    ],
+)
+def test_a_row_gives_the_reason_that_its_numbers_do_not_show(test, verdict, reason):
+    row = judge([("s", Claim("", "", [test]))]).iloc[0]
+    assert row.verdict == verdict
+    assert reason in row.reason

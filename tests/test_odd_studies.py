@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 
 from benchmarks.odd_studies import audit
 from dealermodel import analysis
@@ -10,7 +9,7 @@ from dealermodel.analysis import summarise
 from dealermodel.claims import check
 from dealermodel.config.grids import read_study
 from dealermodel.report.findings import Findings
-from dealermodel.workflow.steps import write_csv, write_table
+from dealermodel.workflow.steps import write_table
 
 from .helpers.samples import study
 
@@ -54,37 +53,16 @@ def test_no_claim_differs_although(keys):
     assert [claim for claim in differing if "next-to-leading-order" not in claim] == []
 
 
-def on_the_turnover(folder, peaks):
-    write_table(peaks, path := folder / "s/turnover.csv")
-    write_csv(check({}), folder / "claims.csv")
-    return Findings([read_study("s", {"N": [2, 3]})], folder, [path]).sentences()[1]
-
-
 def test_a_peak_is_known_only_to_within_its_neighbours_on_the_grid(tmp_path):
     peaks = analysis.turnover(study(N=[2, 5, 20], t_end=1000))
-    sentence, peaks = on_the_turnover(tmp_path, peaks), peaks.sel(depth=slice(0.7))
+    path = tmp_path / "s/turnover.csv"
+    write_table(peaks, path)
+    sentence = Findings([read_study("s", {"N": [2, 5, 20]})], tmp_path, [path]).of_study("s")
+    peaks = peaks.sel(depth=slice(0.7))
     assert (peaks.N_star.isnull() & (peaks.largest_at == 5)).all()
     assert ((peaks.low == 3) & (peaks.high == 19)).all()
-    assert "is between 3 and 19 at 0.5 to " in sentence
-    assert "depends on" not in sentence
-
-
-@pytest.mark.parametrize(
-    ("peaks", "words", "depends"),
-    [
-        ([5, 5, 7], "5 at 0.5 to 0.6 L; 7 at 0.7 L.", True),
-        ([5, 5.5, 5.5], "5 at 0.5 L; 5 or 6 at 0.6 to 0.7 L.", False),
-        ([5, 20, 5], "5 at 0.5 L; 5 at 0.7 L.", False),
-    ],
-)
-def test_the_sentence_on_the_turnover_says_what_was_found(peaks, words, depends, tmp_path):
-    N, noise = np.arange(2, 11), np.random.default_rng(0).normal(size=(3, 9, 16))
-    noise -= noise.mean(axis=2, keepdims=True)
-    values = 500 - (N[:, None] - np.reshape(peaks, (3, 1, 1))) ** 2 + 0.01 * noise
-    masses = xr.DataArray(values, {"depth": [0.5, 0.6, 0.7], "N": N}, ("depth", "N", "seed"))
-    sentence = on_the_turnover(tmp_path, analysis.tails.peaks_of(masses.expand_dims(u=[0.0])))
-    assert f"distance is {words}" in sentence
-    assert ("depends on the distance" in sentence) == depends
+    assert "is between 3 and 19 at every depth from 0.5 to " in sentence
+    assert "the grid lacks values of N" in sentence
 
 
 @pytest.mark.parametrize(

@@ -94,17 +94,17 @@ def _quantile(seeds: int, level: float) -> float:
 
 
 def with_error(value: float, error: float) -> str:
-    """Write an estimate as far as the first two digits of its standard error.
+    """Write an estimate as far as the first digit of its standard error, or two if that is a 1.
 
-    >>> with_error(2.018737, 0.001774), with_error(3.14159e-9, 2.5e-10), with_error(1234.5, 150)
-    ('2.0187 ± 0.0018', '(3.14 ± 0.25)e-09', '1230 ± 150')
+    >>> with_error(2.018737, 0.001774), with_error(3.14159e-9, 2.7e-10), with_error(1234.5, 150)
+    ('2.0187 ± 0.0018', '(3.1 ± 0.3)e-09', '1230 ± 150')
     """
     if not 0 < error < math.inf:
         return f"{value:.3g}"
     power = math.floor(math.log10(max(abs(value), error)))
     if not -5 < power < 6:
         return f"({with_error(value / 10**power, error / 10**power)})e{power:+03d}"
-    decimals = 1 - math.floor(math.log10(error))
+    decimals = -math.floor(math.log10(error / 2))
     return " ± ".join(f"{round(x, decimals):.{max(decimals, 0)}f}" for x in (value, error))
 
 

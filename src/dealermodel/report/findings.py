@@ -21,10 +21,8 @@ from .tables import Row, read_table, varied_keys
 MOST_MAIN_FIGURES = 4
 #: The report is headed by the findings of at most so many studies. The others have theirs below.
 MOST_MAIN_FINDINGS = 4
-#: The figures whose names start like this show N* against a key. They all come first.
+#: The figures whose names start like this show N* against a key. Each of them is a main figure.
 _AGAINST_A_KEY = "turnover-against-"
-#: This kind of figure is the plainest picture of N*, and comes next.
-_WIDEST_TAIL = "widest_tail"
 #: This comes after the `headline_rank` of every kind of figure that has one.
 _LAST_RANK = len(KINDS) + 1
 
@@ -32,17 +30,6 @@ _LAST_RANK = len(KINDS) + 1
 def picture_study(picture: Path) -> str:
     """Return the name of the study in whose folder `figures` a picture lies."""
     return picture.parents[1].name
-
-
-def _precedence(picture: Path) -> int:
-    """Put N* against a key first, then the widest tail, and then all other figures."""
-    if picture.stem.startswith(_AGAINST_A_KEY):
-        return 0
-    return 1 if kind_of(picture.stem) == _WIDEST_TAIL else 2
-
-
-def _report_order(picture: Path) -> tuple[int, int]:
-    return _precedence(picture), list(KINDS).index(kind_of(picture.stem))
 
 
 class ClaimSummary(NamedTuple):
@@ -70,7 +57,7 @@ class Findings:
         self.inputs = set(inputs)
         #: The PNGs of our own figures, in the order of the report
         self.pictures = list(filter(self._is_our_picture, inputs))
-        self.pictures.sort(key=_report_order)
+        self.pictures.sort(key=lambda picture: list(KINDS).index(kind_of(picture.stem)))
 
     def _is_our_picture(self, path: Path) -> bool:
         is_of_a_kind = path.suffix == ".png" and kind_of(path.stem) in KINDS
@@ -104,7 +91,7 @@ class Findings:
         against_keys = [x for x in self.pictures if x.stem.startswith(_AGAINST_A_KEY)]
         others = [x for x in self.pictures if x not in against_keys]
         best_of_kind: dict[str, Path] = {}
-        for picture in sorted(others, key=lambda x: (_precedence(x), self._headline_order(x))):
+        for picture in sorted(others, key=self._headline_order):
             best_of_kind.setdefault(kind_of(picture.stem), picture)
         room = max(MOST_MAIN_FIGURES - len(against_keys), 1)
         return against_keys + list(best_of_kind.values())[:room]
@@ -120,7 +107,7 @@ class Findings:
                 rank = _LAST_RANK
             lacks_whole_book = study.points[0].is_splitting
             return rank, lacks_whole_book, -count_of_N
-        if kind.name == _WIDEST_TAIL:
+        if kind.name == "widest_tail":
             return rank, -count_of_N
         if kind.name == "turnover":
             return rank, not self._locates_N_best(study.name), -count_of_N

@@ -98,7 +98,7 @@ class Peaks:
         else:
             sentences = [
                 f"{opening}the order book's tail widens and then narrows as traders are added.",
-                self._about_depths(best, "The number N* with the most mass beyond a depth"),
+                self._about_depths(best, "The number N* with the most mass beyond a given depth"),
                 self._about_resolution(best),
             ]
         return [sentence for sentence in sentences if sentence]
