@@ -90,6 +90,19 @@ def test_the_words_follow_the_peaks(peaks, axes, words, tmp_path):
     assert words in on_peaks(tmp_path, peaks, axes)
 
 
+@pytest.mark.parametrize(
+    ("peak", "words"), [(99, "at least 31, and may lie above"), (2, "at most 5, and may lie below")]
+)
+def test_a_peak_beyond_the_grid_is_only_bounded(peak, words, tmp_path):
+    N = GEOMETRIC[3:]
+    write_peaks(tmp_path / "s", [peak], {}, N)
+    summary = pd.DataFrame({"N": N, "mean_square": 1.0, "mean_square_se": 0.1, "seeds": 16})
+    write_csv(summary, tmp_path / "s/summary.csv")
+    text = findings_in(tmp_path, s={"N": N}).of_study("s")
+    assert words in text
+    assert "widens" not in text
+
+
 def on_estimates(means, seeds):
     rows = [
         {"u": float(u), "mean_square": mean, "mean_square_se": 0.01, "seeds": seeds}

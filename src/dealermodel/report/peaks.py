@@ -92,7 +92,9 @@ class Peaks:
         best = max(self._curves, key=self._sharpness)
         if self._keys:
             sentences = [opening + self._about_keys(), self._about_unresolved()]
-            if best.peaks():
+            changes_with_depth = effect_of("depth", self._along_depth(best)).changing
+            # That N* stays the same is said only where it lengthens a finding of one sentence.
+            if changes_with_depth or (best.peaks() and not sentences[1]):
                 subject = f"At {self._places.point(best.place)}, N*"
                 sentences.append(self._about_depths(best, subject))
         else:
@@ -112,18 +114,15 @@ class Peaks:
         N = self._study.grid["N"]
         if len(N) < FEWEST_FOR_A_PEAK:
             return "Two values of N cannot show where the tail is widest."
+        subject = f"The number of traders with the most mass beyond {self._least_depth}"
         rows = [curve.rows[0] for curve in self._curves]
-        for end, which in ((max(N), "largest"), (min(N), "smallest")):
-            if rows and all(row["largest_at"] == end for row in rows):
-                bounds = {self._reading({}, row).text for row in rows}
-                if len(bounds) == 1 and "unknown" not in bounds:
-                    return (
-                        f"The number of traders with the most mass beyond {self._least_depth} is "
-                        f"{bounds.pop()}, so extend the grid past its {which} N to find the peak."
-                    )
-        statuses = Counter(row["status"].removeprefix("unresolved: ") for row in rows)
-        reasons = "".join(f" ({status})" for status, _ in statuses.most_common(1))
-        return f"The number of traders with the widest tail is unresolved{reasons}."
+        bounds = {reading.text for reading in self._readings}
+        for end, side in ((max(N), "above"), (min(N), "below")):
+            is_at_end = all(row["largest_at"] == end for row in rows)
+            if is_at_end and len(bounds) == 1 and "unknown" not in bounds:
+                return f"{subject} is {bounds.pop()}, and may lie {side} the values that were run."
+        ((status, _),) = Counter(row["status"] for row in rows).most_common(1)
+        return f"{subject} is unresolved ({status.removeprefix('unresolved: ')})."
 
     def _fixed_potential(self) -> str:
         """Name a potential that all points share, because it moves the peak."""
@@ -238,9 +237,12 @@ class Peaks:
 
     # N* against the depth
 
+    def _along_depth(self, curve: _Curve) -> list[Reading]:
+        return [self._reading({"depth": row["depth"]}, row) for row in curve.peaks()]
+
     def _about_depths(self, curve: _Curve, subject: str) -> str:
         rows = curve.peaks()
-        readings = [self._reading({"depth": row["depth"]}, row) for row in rows]
+        readings = self._along_depth(curve)
         effect = effect_of("depth", readings)
         if not effect.changing:
             values = some_N(min(x["low"] for x in rows), max(x["high"] for x in rows))
