@@ -123,7 +123,7 @@ def test_the_number_of_figures_is_bounded():
         x.name for x in list_figures(MODELS["dealer"], dict.fromkeys(keys, range(100, 120)), {})
     ]
     assert {f"against-{key}" for key in keys} | {"time_step", "map-N-u"} < set(names)
-    assert len(set(names)) == len(names) < 20 + len(keys)
+    assert len(set(names)) == len(names) < 20 + 2 * len(keys)
 
 
 def test_sums_in_pieces_equal_sums_in_memory(monkeypatch):

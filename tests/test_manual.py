@@ -120,6 +120,7 @@ def test_a_new_model_gets_all_that_applies_to_it_and_nothing_else(project):
         *(f"idle/{name}" for name in ("summary", "figures/against-N", "figures/against-u")),
         *(f"variant/{name}" for name in ("summary", "tails", "turnover", "extrapolation")),
         *(f"variant/figures/{x}" for x in ("turnover", "time_step", "against-N", "against-dt")),
+        *(f"variant/figures/{x}" for x in ("widest_tail", "turnover-against-dt")),
     }
     assert pd.read_csv(project.results / "claims.csv").empty
     figures = pd.concat(map(pd.read_csv, project.results.glob("*/figures/*.csv")))

@@ -174,7 +174,7 @@ def test_the_figures_show_the_potential_and_its_theory(wells):
     np.testing.assert_allclose(y, density, atol=0.06)
     assert curves(by_b)[0][1, 1] == pytest.approx(tau)
     assert curves(by_N)[1][1] == pytest.approx(theory.mean_interval(0, 2, 2**0.5, potential=U) / 10)
-    assert WELL in law.figure.get_suptitle()
+    assert r"$a\,(r^{2} - b^{2})^{2}$" in law.figure.get_suptitle()
 
 
 def test_a_potential_is_drawn_only_as_far_as_it_is_known():
