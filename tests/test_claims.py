@@ -165,6 +165,15 @@ def test_the_verdict_on_N_star_follows_from_its_depths(peaks, verdict, words):
     assert (outcome.measured == 7) == (verdict == "agrees")
 
 
+def test_a_noisy_value_of_another_key_does_not_hide_where_7_is_found():
+    def at(place, samples):
+        return PeaksAtSomeDepth(place, 7, samples, find_peaks(samples))
+
+    tests = [at("noisy: ", masses([7], noise=1e3)), at("clear: ", masses([7]))]
+    (row,) = judge([("s", Claim("N*", "paper", tests))]).itertuples()
+    assert (row.verdict, row.where) == ("agrees", "clear: N* = 7 is found at 0.5 L")
+
+
 def test_N_star_agrees_whenever_it_is_found_however_large_the_table():
     outcome = on_N_star(masses([7], noise=0.5), level=1e-15)
     assert (outcome.where, outcome.verdict) == ("N* = 7 is found at 0.5 L", "agrees")

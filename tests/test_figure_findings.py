@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.legibility import faults_of
 from dealermodel import theory
-from dealermodel.analysis import summarise, turnover
+from dealermodel.analysis import summarise, tail_masses, turnover
 
 from .helpers.samples import study
 from .test_plotted_numbers import assert_drawn, assert_is_column, curves, dots, panels, table_of
@@ -30,8 +30,10 @@ def test_the_peak_against_a_key_is_that_of_the_table(grid):
         assert (
             series(peaks, name)[["x", "y"]].values.tolist() == np.c_[own.u, own.largest_at].tolist()
         )
+        closed = own.sel(u=np.isfinite(own.high))
         bars = series(peaks, f"{name}, 95 % range").y.values.reshape(-1, 2)
-        np.testing.assert_array_equal(bars, np.c_[own.low, own.high.clip(max=17)])
+        np.testing.assert_array_equal(bars, np.c_[closed.low, closed.high])
+    assert series(peaks, "no upper end").x.tolist() == table.u[np.isinf(table.high)].values.tolist()
     caption = peaks.figure.get_label()
     assert "An open point is a peak that is not resolved" in caption
     assert "No run reached the tail at u = 6." in caption
@@ -44,16 +46,18 @@ def test_a_key_without_any_effect_is_not_said_to_move_the_peak():
     assert "The runs do not show that the peak moves" in caption
 
 
-def test_the_far_tail_is_measured_at_its_own_depth():
+def test_a_key_called_depth_is_told_from_the_depth_of_the_tail():
     runs = study(model="far_tail", N=[3, 5, 9], depth=[0.55, 0.65], t_end=5, seeds=4)
     masses, _ = panels(runs, "turnover-against-depth")
-    assert_is_column(dots(masses, 1), summarise(runs).sel(depth=0.65), "tail_mass")
+    expected = tail_masses(runs).sel(deepest=0.65, depth=0.5, u=0).mean("seed")
+    np.testing.assert_allclose(dots(masses, 1)[1], expected)
 
 
 def test_the_map_marks_the_ridge(grid):
     ax = panels(grid, "map-N-u")[0]
     marks = table_of(ax.figure).query("series in ('ridge', 'unresolved')").sort_values("y")
     assert set(marks.panel) == {"c"}
+    assert series(ax, "no upper end").y.tolist() == [2]
     assert marks.x.tolist() == turnover(grid).sel(depth=0.5, u=slice(2)).largest_at.values.tolist()
 
 

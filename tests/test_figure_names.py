@@ -43,6 +43,12 @@ def product(name, keys, **more):
         ("turnover-against-u-dt0p001", GRID, {"dt": 1e-3, "u": [0, 0.5, 1, 1.5, 2]}),
         ("turnover-potential2", WELLS, {"potential": "r^4"}),
         ("turnover-against-b-a1_-1p0", WELLS, {"a1": -1, "b": [1, 2]}),
+        ("turnover-against-exponent", GRID | {"exponent": [2, 4]}, {"u": 0.5}),
+        (
+            "turnover-against-b",
+            WELLS | {"potential": ["0", "a1*r^2 + b*r^4"]},
+            {"potential": "a1*r^2 + b*r^4"},
+        ),
         ("profiles-b2p0", WELLS, {"b": 2, "a1": -1}),
     ],
 )

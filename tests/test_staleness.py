@@ -36,19 +36,19 @@ def test_growing_and_shrinking_a_grid(project):
 
 @pytest.mark.systems
 def test_a_removed_N_leaves_the_tables_and_the_figures(project):
-    project.configure(N=[3, 21, 22], figures="market")
+    project.configure(N=[3, 21, 22], figures="market-N3")
     project.run()
     before = project.files()
     assert {"s/turnover.csv", "s/figures/turnover.png"} < set(before)
-    project.configure(N=3)
+    project.configure(N=3, figures="market-N3")
     assert project.run() == []
     assert project.summary().N.tolist() == [3]
     assert not list(project.results.glob("s/**/turnover.*"))
     assert "N = 21" not in (project.results / "claims.csv").read_text()
     assert "turnover.csv" not in (project.results / "report.html").read_text()
-    # Only one figure shows nothing but N = 3.
+    # Only one figure is about N = 3 alone.
     unchanged = {name for name, stamp in project.files().items() if before.get(name) == stamp}
-    assert unchanged == {f"s/figures/market.{kind}" for kind in ("png", "pdf", "csv")}
+    assert unchanged == {f"s/figures/market-N3.{kind}" for kind in ("png", "pdf", "csv")}
     assert project.out_of_date() == set()
 
 

@@ -80,20 +80,14 @@ def tail_masses(runs: xr.Dataset) -> xr.DataArray:
 
 
 def main_tail(runs: xr.Dataset) -> xr.DataArray:
-    """Return the `tail_masses` at one depth: L/2, or for the far tail the `depth` that it ran to.
+    """Return the `tail_masses` at the least depth, which is the edge of a bin nearest to L/2.
 
-    The result is over the keys that are dimensions and `seed`. Its coordinate `beyond` is that
-    depth in units of L.
+    The result is over the keys that are dimensions, under their own names, and `seed`. Its
+    coordinate `beyond` is that depth in units of L.
     """
-    masses = tail_masses(runs).rename(depth="beyond")
-    model = model_of(runs)
-    if model.depth_column in masses.coords:
-        masses = masses.rename({model.depth_column: "depth"})
-    if not model.is_splitting:
-        return masses.isel(beyond=0)
-    own_depth = setting(runs, "depth").to_base_variable()
-    reached = (masses.beyond.variable.to_base_variable() <= own_depth + 1e-9).sum("beyond")
-    return masses.isel(beyond=(reached - 1).clip(min=0))
+    masses = tail_masses(runs).rename(depth="beyond").isel(beyond=0)
+    depth_column = model_of(runs).depth_column
+    return masses.rename({depth_column: "depth"}) if depth_column in masses.coords else masses
 
 
 def peak_of_each(masses: xr.DataArray) -> xr.Dataset:

@@ -367,6 +367,9 @@ def judge(claims: Sequence[tuple[str, Claim]]) -> pd.DataFrame:
 
 def _severity(test: Test, outcome: Outcome) -> tuple[int, float]:
     """Rank an outcome by its verdict, and then by how much of its margin it uses."""
+    if isinstance(test, PeaksAtSomeDepth):
+        # It claims that 7 is found somewhere, so a place that cannot tell takes nothing from that.
+        return ("unresolved", "agrees", "differs").index(outcome.verdict), len(test.peaks)
     strain = (outcome.measured - outcome.predicted) / outcome.margin if outcome.margin else 0.0
     strain = -strain if isinstance(test, Exceeds) else abs(strain)
     return VERDICTS.index(outcome.verdict), math.inf if math.isnan(strain) else strain

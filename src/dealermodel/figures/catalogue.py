@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from .._helpers.paper import PAPER_N_STAR
 from ..models import Parameters, System
+from ..models.formula_keys import FUNCTION, names_in
 from ..provenance import Entries
 
 #: The values of each key that is a dimension of a study
@@ -224,8 +225,26 @@ def _few_curves(study: StudyOutline, along: str) -> Selection:
 
 
 def _whole_of(study: StudyOutline, *keys: str) -> Selection:
-    """Select all values of these keys, and the first value of every other."""
-    return {key: list(x) if key in keys else x[0] for key, x in study.grid.items()}
+    """Select all values of these keys, and of any other the first at which they matter."""
+    return {
+        other: list(values) if other in keys else _first_with_effect(study, other, keys)
+        for other, values in study.grid.items()
+    }
+
+
+def _first_with_effect(study: StudyOutline, other: str, keys: Sequence[str]) -> Any:
+    """An exponent does nothing at u = 0, nor does a constant in a formula that lacks it."""
+    values = study.grid[other]
+    constants = set(Entries.of(study.settings.get("constants", {})))
+    shapes = {"exponent", "potential", *constants}
+    wanted = {"u", *constants}.intersection(keys)
+    if other == "potential" and wanted:
+        formulas = (x for x in values if not x.startswith(FUNCTION))
+        return next((x for x in formulas if wanted <= names_in([x])), values[0])
+    scales_a_shape = other in ("u", *constants) and not shapes.isdisjoint(keys)
+    if scales_a_shape or (other == "trend" and "trend_scale" in keys):
+        return next(filter(None, values), values[0])
+    return values[0]
 
 
 def _few_potentials(study: StudyOutline) -> Selection:
@@ -294,7 +313,10 @@ def _turnover_against(study: StudyOutline) -> Iterator[Variant]:
     if "N" in study.varied_keys and study.model.has_turnover():
         for key in study.varied_keys:
             if key != "N":
-                yield Variant(_whole_of(study, "N", key), (key,), _can_show_a_peak(study))
+                # How deep the splitting goes does not change the tail.
+                has_effect = key != "depth" or not study.model.is_splitting
+                is_usual = has_effect and _can_show_a_peak(study)
+                yield Variant(_whole_of(study, "N", key), (key,), is_usual)
 
 
 def _potential(study: StudyOutline) -> Iterator[Variant]:

@@ -18,7 +18,7 @@ from ..config.readers import width_in_inches
 from ..errors import DealerModelWarning
 from .catalogue import PlannedFigure, list_figures
 from .fitting import fit_words
-from .labels import PHI_LABEL, R_LABEL, left_out, origin_of, sentences
+from .labels import PHI_LABEL, R_LABEL, key_in_words, left_out, origin_of, sentences
 from .layout import new_figure, our_style
 from .plotted_numbers import COLUMNS, as_csv
 from .plotting import COLOURS
@@ -74,7 +74,13 @@ def draw_one(runs: xr.Dataset, planned: PlannedFigure) -> Figure:
         for key, chosen in planned.selection.items()
         if key not in planned.named_keys
     }
-    figure.set_label(sentences(figure.get_label(), left_out(runs, shown)))
+    single = [
+        key_in_words(runs, key, chosen)
+        for key, chosen in shown.items()
+        if len(chosen) == 1 < runs.sizes[key]
+    ]
+    kept = f"It is for {'; '.join(single)}." if single else ""
+    figure.set_label(sentences(figure.get_label(), left_out(runs, shown), kept))
     return figure
 
 

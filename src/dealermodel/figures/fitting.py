@@ -214,7 +214,9 @@ def _place_legend(ax: Axes) -> bool:
 
 def _new_legend(ax: Axes, **options: Any) -> Legend:
     items = legend_items(ax)
-    legend = ax.legend(items.values(), items, **options)
+    old = ax.get_legend()
+    has_frame = old is not None and old.get_frame_on()
+    legend = ax.legend(items.values(), items, frameon=has_frame, **options)
     legend.set_in_layout(False)
     return legend
 
@@ -277,6 +279,10 @@ def _put_legend_below(ax: Axes) -> None:
         box = legend.get_window_extent()
         if box.width <= ax.bbox.width:
             break
+    else:
+        for text in legend.texts:
+            text.set_text(text.get_text().replace(", ", ",\n"))
+        box = legend.get_window_extent()
     legend.set_in_layout(True)
     figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
 

@@ -309,10 +309,11 @@ def _typeset(formula: str) -> str:
     return formula if formula.startswith(FUNCTION) else as_latex(formula)
 
 
-def whole_formulas(runs: xr.Dataset) -> dict[str, str]:
-    """Return how a figure's CSV names each potential: by its formula as it was typed."""
+def typed_labels(runs: xr.Dataset) -> dict[str, str]:
+    """Return each potential and constant as it was typed, by its label. A CSV names them so."""
     formulas = grid_of(runs).get("potential", ())
-    return {_potential_equals(x, formulas): f"$U$ = {for_figures(x)}" for x in formulas}
+    labels = {_potential_equals(x, formulas): f"$U$ = {for_figures(x)}" for x in formulas}
+    return labels | {f"{key_symbol(runs, name)} = ": f"{name} = " for name in constants_of(runs)}
 
 
 # Series

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .fitting import legend_items
-from .labels import add_caption, heading, whole_formulas
+from .labels import add_caption, heading, typed_labels
 from .plotted_numbers import WHOLE_LABELS
 
 STYLE: Any = {
@@ -113,7 +113,7 @@ def new_figure(
     usual_width = PAGE_WIDTH if columns > 1 else PANEL_WIDTH
     figure = Figure((width or usual_width, height), layout="constrained")
     if runs is not None:
-        WHOLE_LABELS[figure] = whole_formulas(runs)
+        WHOLE_LABELS[figure] = typed_labels(runs)
         if not width:
             _add_heading(figure, runs, shows_runs)
     axes = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
@@ -162,13 +162,15 @@ def legend_below(figure: Figure, axes: Iterable[Axes]) -> None:
         items |= legend_items(ax)
     if not items.keys() - {"simulation"}:
         return
-    for columns in _even_columns(len(items)):
-        legend = figure.legend(items.values(), items, loc="outside lower center", ncols=columns)
+    in_lines = [label.replace(", ", ",\n") for label in items]
+    tries = [*((list(items), columns) for columns in _even_columns(len(items))), (in_lines, 1)]
+    for labels, columns in tries:
+        figure.legends.clear()
+        legend = figure.legend(items.values(), labels, loc="outside lower center", ncols=columns)
         box = legend.get_window_extent()
-        if columns == 1 or box.width < 0.97 * figure.bbox.width:
-            figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
-            return
-        legend.remove()
+        if box.width < 0.97 * figure.bbox.width:
+            break
+    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
 
 
 def _even_columns(count: int) -> Sequence[int]:

@@ -156,7 +156,10 @@ def prices(runs: xr.Dataset) -> Figure:
         The figure `prices`.
     """
     shows_diffusion = runs.sizes["N"] > 1
-    shows_changes = 2 in runs.N and 0 in runs.u
+    has_free_pair = 2 in runs.N and 0 in runs.u
+    shows_changes = has_free_pair and bool(runs.transactions.sel(N=2, u=0).sum())
+    if not (shows_diffusion or shows_changes):
+        return without_transactions(runs)
     columns = 2 if shows_diffusion and shows_changes else 1
     figure, axes = layout.new_figure(runs, 1, columns, height=3.1)
     titles = []

@@ -89,6 +89,9 @@ class _Unicode:
         base, _, index = name.partition("_")
         if base and index.isalnum():
             return self.subscript(self.name(base), self.name(index))
+        numbered = re.fullmatch(r"(\D+)([0-9]+)", name)
+        if numbered and len(_greek(numbered[1])) == 1:
+            return self.subscript(_greek(numbered[1]), numbered[2])
         symbol = _greek(usual_name(name))
         return symbol if len(symbol) == 1 and symbol.isalnum() else self.upright(symbol)
 

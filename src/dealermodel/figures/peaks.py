@@ -1,5 +1,8 @@
 """The peak of the tail's mass against N, and how another key moves it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -69,14 +72,12 @@ def widest_tail(runs: xr.Dataset) -> Figure:
         f"{marks.words} are the solved master equation." if marks else "",
         about_band,
     )
-    to_see = f"The mass is largest {_where(peak)}. The figure `turnover` has other depths."
+    to_see = f"The mass is largest {_where(peak)}. Other depths are in turnover.csv."
     return add_caption(figure, runs, drawn, to_see, widened=bool(marks))
 
 
 def _depth_of(masses: xr.DataArray) -> str:
     """Return the depth beyond which the tail is measured, in LaTeX."""
-    if masses.beyond.ndim:
-        return "x"
     depth = masses.beyond.item()
     return "L/2" if depth == 0.5 else rf"{depth:.3g}\,L"
 
@@ -86,7 +87,7 @@ def _mass_label(masses: xr.DataArray) -> str:
 
 
 def _about_the_mass(masses: xr.DataArray) -> str:
-    depth = "its run's depth x" if masses.beyond.ndim else plain_text(f"${_depth_of(masses)}$")
+    depth = plain_text(f"${_depth_of(masses)}$")
     return f"The probability that a trader is further than {depth} from the centre of mass."
 
 
@@ -162,7 +163,7 @@ def _moving_peak_panel(ax: Axes, runs: xr.Dataset, key: str, peaks: xr.Dataset) 
     about_marks = plot_peaks(ax, key_axis(ax, runs, key), peaks, N)
     ends = [peaks.largest_at, peaks.low, peaks.high.clip(max=N[-1])]
     plotting.count_axis(ax, [np.nanmin(ends), np.nanmax(ends)], "$N^*$", side="y")
-    plotting.legend(ax, loc="upper left")
+    plotting.legend(ax, loc="upper left", frameon=True)  # or its marks would pass for data
     symbol = plain_text(key_symbol(runs, key))
     return f"N*, the N at which that probability is largest, against {symbol}. {about_marks}"
 
@@ -193,32 +194,55 @@ def plot_peaks(ax: Axes, x: np.ndarray, peaks: xr.Dataset, N: np.ndarray) -> str
         peaks: A `turnover`, over one dimension.
         N: The grid on which the peaks were sought.
     """
+    looks: dict[str, Look] = {
+        "$N^*$": {"color": COLOURS[0]},
+        "unresolved": {"color": "0.45"} | HOLLOW,
+    }
+    return _plot_marks(ax, x, peaks, N[-1] + max(1, N[-1] // 10), looks, N_side="y")
+
+
+def _plot_marks(
+    ax: Axes, places: Any, peaks: xr.Dataset, end: float, looks: Mapping[str, Look], N_side: str
+) -> str:
+    """Plot peaks and their intervals, and return the sentences that explain those marks.
+
+    Args:
+        ax: The panel.
+        places: Where each peak lies along the other axis.
+        peaks: A `turnover`, over one dimension.
+        end: The N at which an interval without an upper end gets its arrow.
+        looks: The name and the look of the resolved peaks, and then of the others.
+        N_side: The axis along which N runs, "x" or "y".
+    """
+
+    def plot(which: np.ndarray, N: Any, marker: str, **style: Any) -> None:
+        place = np.asarray(places)[which]
+        x, y = (N[which], place) if N_side == "x" else (place, N[which])
+        ax.plot(x, y, marker, markersize=4.5, **style)
+
     is_resolved = (peaks.status == "resolved").values
     is_unresolved = peaks.largest_at.notnull().values & ~is_resolved
     is_open = np.isinf(peaks.high.values)
-    high = np.where(is_open, N[-1] + max(1, N[-1] // 10), peaks.high)
-    has_bar = np.isfinite(high)
-    groups: list[tuple[np.ndarray, str, Look]] = [
-        (is_resolved, "$N^*$", {"color": COLOURS[0]}),
-        (is_unresolved, "unresolved", {"color": "0.45"} | HOLLOW),
-    ]
-    for which, name, look in groups:
-        if not which.any():
-            continue
-        colour = look["color"]
-        barred = which & has_bar
-        label = f"_{name}, 95 % range"
-        ax.vlines(x[barred], peaks.low[barred], high[barred], color=colour, lw=1, label=label)
-        arrows = which & is_open
-        ax.plot(x[arrows], high[arrows], "^", color=colour, markersize=4, label="_no upper end")
-        ax.plot(x[which], peaks.largest_at[which], "o", markersize=4.5, label=name, **look)
+    is_closed = np.isfinite(peaks.high.values)
+    high = np.where(is_open, end, peaks.high)
+    bars = ax.hlines if N_side == "x" else ax.vlines
+    for which, (name, look) in zip((is_resolved, is_unresolved), looks.items(), strict=True):
+        line = {key: look[key] for key in ("color", "path_effects") if key in look}
+        for barred, what in ((which & is_closed, "95 % range"), (which & is_open, _OPEN_RANGE)):
+            if barred.any():
+                label = f"_{name.removeprefix('_')}, {what}"
+                bars(places[barred], peaks.low[barred], high[barred], lw=1, label=label, **line)
+        plot(which & is_open, high, ">" if N_side == "x" else "^", label="_no upper end", **line)
+        if which.any():
+            plot(which, peaks.largest_at, "o", label=name, **look)
     return sentences(
-        _ABOUT_BARS if has_bar.any() else f"An error needs {FEWEST_SEEDS} seeds or more.",
+        _ABOUT_BARS if (is_open | is_closed).any() else f"An error needs {FEWEST_SEEDS} seeds.",
         _ABOUT_UNRESOLVED if is_unresolved.any() else "",
         "An arrow means that the bar has no upper end." if is_open.any() else "",
     )
 
 
+_OPEN_RANGE = "95 % range up to the arrow and beyond"
 _ABOUT_BARS = "A bar spans the N that the runs do not rule out with 95 % confidence."
 _ABOUT_UNRESOLVED = (
     "An open point is a peak that is not resolved: it is broad, lost in the noise, beside a gap in "
@@ -235,18 +259,12 @@ def mark_ridge(ax: Axes, runs: xr.Dataset, across: str, up: str) -> str:
     peaks = peak_of_each(main_tail(runs))
     if peaks.largest_at.isnull().all():
         return ""
-    outlined: Look = {"color": "white", "path_effects": [withStroke(linewidth=2, foreground="k")]}
-    is_resolved = peaks.status == "resolved"
-    bars = ax.hlines if across == "N" else ax.vlines
-    high = peaks.high.clip(max=runs.N[-1].item())
-    bars(peaks[key], peaks.low, high, lw=0.8, label="_ridge, 95 % range", **outlined)
-    for which, name, filling in ((is_resolved, "ridge", "k"), (~is_resolved, "unresolved", "w")):
-        place = {key: peaks[key][which], "N": peaks.largest_at[which]}
-        look: Look = {"markerfacecolor": filling, "markeredgewidth": 0.7, "label": f"_{name}"}
-        edge = "w" if filling == "k" else "k"
-        ax.plot(place[across], place[up], "o", markersize=4.5, markeredgecolor=edge, **look)
-    return sentences(
-        "On tail_mass, points mark the ridge: the N at which the mass is largest.",
-        _ABOUT_BARS if high.notnull().any() else "",
-        _ABOUT_UNRESOLVED if (~is_resolved & peaks.largest_at.notnull()).any() else "",
-    )
+    outline = [withStroke(linewidth=2, foreground="black")]
+    white: Look = {"color": "white", "path_effects": outline}
+    looks = {"_ridge": white | {"markerfacecolor": "black"}, "_unresolved": white}
+    largest_N = runs.N.values[-1]
+    end = largest_N + 0.3 * (largest_N - runs.N.values[-2])  # still within the last cell
+    N_side = "x" if across == "N" else "y"
+    about_marks = _plot_marks(ax, peaks[key].values, peaks, end, looks, N_side)
+    ridge = "On tail_mass, points mark the ridge: the N at which the mass is largest."
+    return sentences(ridge, about_marks)

@@ -172,14 +172,20 @@ def clear_estimate(each_seed: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]
 # Theory
 
 
-def theory_curve(ax: Axes, x: np.ndarray, y: Any, **style: Any) -> None:
-    """Plot a line. On a logarithmic axis, whose range must be set, it ends just below the panel."""
+def theory_curve(ax: Axes, x: np.ndarray, y: Any, **style: Any) -> bool:
+    """Plot a line, and return whether any of it is in view.
+
+    On a logarithmic axis, whose range must be set, the line ends just below the panel.
+    """
     if ax.get_yscale() == "log":
-        bottom, _ = ax.get_ylim()
+        bottom, top = ax.get_ylim()
         is_inside = y >= bottom
+        if not (is_inside & (y <= top)).any():
+            return False
         is_near = is_inside | np.r_[False, is_inside[:-1]] | np.r_[is_inside[1:], False]
         y = np.where(is_near & (y > 0), y, np.nan)
     ax.plot(x, y, **style)
+    return True
 
 
 class Marks(Flag):

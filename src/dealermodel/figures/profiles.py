@@ -159,18 +159,19 @@ def plot_limits(ax: Axes, runs: xr.Dataset, r: np.ndarray, looks: Mapping[int, L
     if is_free(runs):
         # The tent is widened by the step of the runs that come closest to it.
         L = parameters_of(fewest if fewest.N == 2 else most).effective_spread
-        plotting.theory_curve(ax, r, theory.tent(r, L), label="tent", **REFERENCE)
-        return ["The dashed tent is exact for two traders and for infinitely many."]
+        if plotting.theory_curve(ax, r, theory.tent(r, L), label="tent", **REFERENCE):
+            return ["The dashed tent is exact for two traders and for infinitely many."]
+        return []
     about_lines = []
     if fewest.N == 2:
         exact = theory.profile(r, **physics(fewest))
         label = "exact" if ax.get_yscale() == "log" else "exact, $N$ = 2"
-        plotting.theory_curve(ax, r, exact, label=label, color=looks[2]["color"], lw=0.8)
-        about_lines.append("The solid line is exact for two traders.")
+        if plotting.theory_curve(ax, r, exact, label=label, color=looks[2]["color"], lw=0.8):
+            about_lines.append("The solid line is exact for two traders.")
     if most.N > 2:
         limit = theory.profile(r, **mean_field(most))
-        plotting.theory_curve(ax, r, limit, label="mean field", **REFERENCE)
-        about_lines.append("The dashed line is the mean field of infinitely many traders.")
+        if plotting.theory_curve(ax, r, limit, label="mean field", **REFERENCE):
+            about_lines.append("The dashed line is the mean field of infinitely many traders.")
     return about_lines
 
 
@@ -180,13 +181,14 @@ def _tail_panel(ax: Axes, runs: xr.Dataset, looks: Mapping[int, Look]) -> str:
     mean, error = tail_density(runs, first=0.42, width=0.01)
     if not (mean.sel(x=slice(0.47 * L, None)) > 0).any():  # a strong potential
         mean, error = tail_density(runs, first=0, width=0.01)
-    near = 0.98 * mean.x[0].item()
+    near = mean.x[0].item() - 0.008 * L
     far = 1.02 * np.nanmax([mean.x.where(mean > 0).max(), 0.52 * L])
     ax.set(yscale="log", xlim=(near, far), xlabel="$|r|$ [price]", ylabel=PHI_LABEL)
     if (mean > 0).any():
         ax.set_ylim(mean.min().item() / 5, 2 * mean.max().item())
     else:
         ax.set_ylim(2e-4, 2)
+        plotting.explain_empty(ax, "No point stands clear of the noise")
 
     r = np.linspace(near, far, 201)
     is_solved = False
@@ -207,8 +209,7 @@ def _tail_panel(ax: Axes, runs: xr.Dataset, looks: Mapping[int, Look]) -> str:
             if solver:
                 solved, _ = solver.profile(r)
                 label = f"_master equation, N = {N}"
-                plotting.theory_curve(ax, r, solved, label=label, color=colour, lw=0.7)
-                is_solved = True
+                is_solved |= plotting.theory_curve(ax, r, solved, label=label, color=colour, lw=0.7)
     if is_solved:
         plotting.legend_entry(ax, "master equation", lw=0.7)
         about_lines.insert(0, "Solid lines are the solved master equation.")
@@ -314,7 +315,7 @@ def against_u(runs: xr.Dataset) -> Figure:
     drawn = [_about_the_books(has_theory, is_exact)]
     to_see = ""
     if shows_U:
-        drawn.append("The potential U(r) itself.")
+        drawn.append("The potential U(r) itself, which is paler where it is drawn beyond L/2.")
     if is_exact:
         drawn.append("The simulation minus the solution's average over each bin.")
         to_see = (

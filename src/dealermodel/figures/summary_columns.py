@@ -271,7 +271,8 @@ def _plot_bias(ax: Axes, curve: _Curve, column: str, reference: _Reference) -> N
         plotting.legend_entry(ax, "its limit", marker="o", linestyle="none", **HOLLOW)
 
     # The theory is so nearly straight in √Δt that a few steps trace it.
-    roots = np.linspace(0, math.sqrt(dt[-1]), 7)
+    first = math.sqrt(dt[0]) if reference.coefficients is None else 0
+    roots = np.linspace(first, math.sqrt(dt[-1]), 7)
     point = next(points_of(series.runs))
     theory = np.array([predicted(column, point.assign_coords(dt=x**2)) for x in roots])
     # It is taken relative to itself, as the points are, so that noise in them does not shift it.

@@ -63,11 +63,16 @@ class Peaks:
 
     @cached_property
     def are_located(self) -> bool:
-        """Whether a peak stands out of the noise anywhere, or the intervals show a shift."""
+        """Whether a peak stands out of the noise, or the intervals bound it or show a shift."""
         if len(self._study.grid["N"]) < FEWEST_FOR_A_PEAK:
             return False
         has_shift = any(effect_of(key, self._readings).changing for key in self._keys)
-        return has_shift or any(curve.peaks() for curve in self._curves)
+        is_bounded = any(math.isfinite(x.high - x.low) for x in self._readings)
+        return (
+            has_shift
+            or (is_bounded and bool(self._keys))
+            or any(curve.peaks() for curve in self._curves)
+        )
 
     @cached_property
     def sharpness(self) -> tuple[float, ...]:
@@ -170,9 +175,11 @@ class Peaks:
         bounded = [x for x in self._readings if math.isfinite(x.high - x.low)]
         if not bounded:
             return f"{text}."
-        where = "throughout" if len(bounded) == len(self._readings) else "where the runs bound it"
         values = some_N(min(x.low for x in bounded), max(x.high for x in bounded))
-        return f"{text}, and is {values} {where}."
+        if len(bounded) == len(self._readings):
+            return f"{text}, and is {values} throughout."
+        cases = f"{len(bounded)} of {len(self._readings)} cases"
+        return f"{text}: it is {values} in {cases}, and the grid does not bound it in the rest."
 
     def _about_unresolved(self) -> str:
         unresolved = [curve for curve in self._curves if curve.rows[0]["status"] != "resolved"]

@@ -130,8 +130,7 @@ class Invocation:
             self.layout = Layout(Path(rules.store.output[0]).parents[1])
             if self.host.is_spawned:
                 return
-            patterns = output_patterns(rules, STEPS)
-            self.ledger = Ledger(self.config, self.layout, patterns, self.host.targets)
+            self.ledger = Ledger(self.config, self.layout, output_patterns(rules, STEPS))
             trusted = {}
             for name, study in self.config.studies.items():
                 refuse_collisions(study, self.layout.store(name).parent, f"studies.{name}.")
@@ -151,6 +150,7 @@ class Invocation:
         a dry run. All tickets are written at once, because Snakemake lists their folder only once.
         """
         if self._jobs is None:
+            self.ledger.add_figures_among(self.host.targets)
             self._jobs = {job.name: job for job in sizing.jobs_for(self.plan, self.host.site)}
             with plain_errors():
                 if self.host.is_executing:

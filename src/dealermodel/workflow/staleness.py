@@ -109,10 +109,12 @@ class Product:
 
 
 def products_of(
-    config: Config, layout: Layout, targets: Collection[str] = ()
+    config: Config, layout: Layout, figure_names: Collection[str] = ()
 ) -> dict[ProductKey, Product]:
-    """Return the products that the `STEPS` can make for a config, and for these target paths."""
-    figures = {name: _figures(study, layout, targets) for name, study in config.studies.items()}
+    """Return the products that the `STEPS` can make for a config, with any further figures."""
+    figures = {
+        name: _figures(study, layout, figure_names) for name, study in config.studies.items()
+    }
     _refuse_absent_figures(config, figures)
     products: list[Product] = []
     for name, study in config.studies.items():
@@ -128,13 +130,13 @@ def products_of(
     return {product.key: product for product in products}
 
 
-def _figures(study: Study, layout: Layout, targets: Collection[str]) -> list[PlannedFigure]:
-    """Return a study's listed figures, and any that its config, a target or a receipt names."""
+def _figures(study: Study, layout: Layout, asked: Collection[str]) -> list[PlannedFigure]:
+    """Return a study's listed figures, and any that its config, a receipt or `asked` names."""
     outline = outline_of(study)
     figures = list(figures_of(outline))
     receipts = _receipts_folder(layout, study.name).glob(".figures-*")
     names = {path.name.removeprefix(".figures-") for path in receipts}
-    names.update(study.figures.names, (Path(target).stem for target in targets))
+    names.update(study.figures.names, asked)
     for name in sorted(names - {figure.name for figure in figures}):
         figure = figure_named(name, outline)
         if figure:
@@ -318,29 +320,33 @@ class Ledger:
         layout: The results folder.
         patterns: For each step, the outputs of its rule, such as "results/{study}/summary.csv".
             Rules that were copied from an earlier release may lack a step.
-        targets: The paths that the user asked for.
 
     Attributes:
         products: The products of the steps that have a rule.
         stale: Those that were not fresh when the ledger was made.
     """
 
-    def __init__(
-        self,
-        config: Config,
-        layout: Layout,
-        patterns: Mapping[str, list[str]],
-        targets: Collection[str] = (),
-    ) -> None:
+    def __init__(self, config: Config, layout: Layout, patterns: Mapping[str, list[str]]) -> None:
         self.config = config
         self.layout = layout
         self._patterns = patterns
-        self.products = {
-            key: product
-            for key, product in products_of(config, layout, targets).items()
-            if product.step in patterns
-        }
-        self.stale = {product for product in self.products.values() if not product.is_fresh()}
+        self.products: dict[ProductKey, Product] = {}
+        self.stale: set[Product] = set()
+        self._add_products()
+
+    def _add_products(self, figure_names: Collection[str] = ()) -> None:
+        for key, product in products_of(self.config, self.layout, figure_names).items():
+            if product.step in self._patterns and key not in self.products:
+                self.products[key] = product
+                if not product.is_fresh():
+                    self.stale.add(product)
+
+    def add_figures_among(self, targets: Iterable[str]) -> None:
+        """Add the figures that only a path on the command line asks for."""
+        stems = {Path(target).stem for target in targets}
+        names = {stem for stem in stems if re.fullmatch(FIGURE_NAME, stem)}
+        if names:
+            self._add_products(names)
 
     def why_no_figure(self, study: str, figure: str) -> str:
         """Explain why a rule has asked for a figure that is not among the products."""
