@@ -8,7 +8,7 @@ import json
 import math
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import product
 from typing import Any
 
@@ -17,7 +17,7 @@ import xarray as xr
 from zarr.buffer import cpu
 from zarr.storage import MemoryStore
 
-from ...errors import FormatError
+from ...errors import ConfigError, FormatError
 from ...models import MODELS
 from ...provenance import require_readable
 from ...runs.datasets import with_entries
@@ -33,23 +33,31 @@ _NEEDING_TRANSACTIONS = (
     "trade_time",
     "trade_price",
 )
+_HIDDEN_FILES = "A copy must include the hidden files, whose names start with a dot."
 
 
-def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
+def open_store(
+    path: str | os.PathLike[str], *, storage_options: Mapping[str, Any] | None = None
+) -> xr.Dataset:
     """Open the store of a study. Its variables are read when they are used.
 
     Call ``.load()`` on the result to keep the data in memory, whatever happens to the store.
 
     Args:
-        path: The path or the URL of a store, such as ``results/<study>/runs.zarr``.
+        path: The path or the URL of a store, such as ``results/<study>/runs.zarr``,
+            ``s3://bucket/runs.zarr`` or ``zip://runs.zarr::runs.zip``.
+        storage_options: What fsspec needs to reach that URL, such as ``{"anon": True}`` for a
+            public S3 bucket or ``{"headers": {...}}`` for a web server. See docs/results.md.
 
     Returns:
         The Dataset that `run_study` gives for that study. The first dimensions of its variables are
         the grid's and `seed`, as in `profile(N, u, seed, r)`, and each variable has its `units`.
 
     Raises:
-        FormatError: If the path is no store, or a later release wrote it. Reading a variable raises
-            it too, if the store is damaged or has since been replaced by one with other data.
+        FormatError: If the path cannot be read or is no store, or a later release wrote it. Reading
+            a variable raises it too, if the store is damaged or out of reach, or has since been
+            replaced by one with other data.
+        ConfigError: If `storage_options` is not a dict.
 
     Example:
         >>> import tempfile
@@ -67,12 +75,18 @@ def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
         >>> runs.mean_interval.sel(N=3, u=0).dims
         ('seed',)
     """
-    return _open(path, keeps_what_is_read=True)
+    if not isinstance(storage_options, Mapping | None):
+        raise ConfigError(
+            f"storage_options must be a dict, such as {{'anon': True}}, and not a "
+            f"{type(storage_options).__name__}"
+        )
+    files = _CheckedFiles(os.fspath(path), storage_options or {})
+    return _open(files, keeps_what_is_read=True)
 
 
 def open_to_reduce(path: str | os.PathLike[str]) -> xr.Dataset:
     """Open a store with its small variables in memory. The others are read anew at each use."""
-    runs = _open(path, keeps_what_is_read=False)
+    runs = _open(_CheckedFiles(os.fspath(path), {}), keeps_what_is_read=False)
     for variable in runs.variables.values():
         is_one_per_run = variable.dims[-1:] == ("seed",)
         if "trade" not in variable.dims and (is_one_per_run or variable.nbytes < IN_MEMORY_BYTES):
@@ -80,8 +94,7 @@ def open_to_reduce(path: str | os.PathLike[str]) -> xr.Dataset:
     return runs
 
 
-def _open(path: str | os.PathLike[str], keeps_what_is_read: bool) -> xr.Dataset:
-    files = _CheckedFiles(os.fspath(path))
+def _open(files: "_CheckedFiles", keeps_what_is_read: bool) -> xr.Dataset:
     store: Any = MemoryStore(files, read_only=True)  # type: ignore[arg-type]
     runs = xr.open_dataset(
         store,
@@ -91,7 +104,7 @@ def _open(path: str | os.PathLike[str], keeps_what_is_read: bool) -> xr.Dataset:
         decode_timedelta=False,
         cache=keeps_what_is_read,
     )
-    require_readable(path, runs.attrs["format_version"])
+    require_readable(files.path, runs.attrs["format_version"])
     if files.manifest is None:
         _refuse_unexplained_gaps(runs, files)
     files.refuse_if_replaced()
@@ -104,29 +117,63 @@ def _open(path: str | os.PathLike[str], keeps_what_is_read: bool) -> xr.Dataset:
 class _CheckedFiles(Mapping[str, Any]):
     """The files of a store by their names, as Zarr reads them. A damaged file raises an error."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, storage_options: Mapping[str, Any]) -> None:
         self.path = path
+        self.is_url = "://" in path or "::" in path
         try:
-            self.disk, self.root = fsspec.url_to_fs(path)
+            with self._explaining_failure():
+                self.disk, root = fsspec.url_to_fs(path, **storage_options)
+            self.root = root.rstrip("/")
             attributes = json.loads(self._read(".zattrs"))
             require_readable(path, int(attributes["format_version"]))
             self.stamp_at_opening = self._stamp()
             self.metadata = self._read(".zmetadata")
-        except (OSError, ValueError, KeyError):
-            raise FormatError(
-                f"{path} is not a dealermodel store. (Open your own copies with xarray.open_zarr.)"
-            ) from None
+        except (OSError, ValueError, KeyError, TypeError):
+            raise FormatError(f"{path} is not a dealermodel store. {self._advice()}") from None
         #: Stores of release 0.1.0 have none, and can only be checked against their own listing.
         self.manifest: dict[str, list[int]] | None = None
         with suppress(FileNotFoundError, ValueError):
             self.manifest = json.loads(self._read(MANIFEST))
         self.chunks = set(self.manifest or self._listing())
+        if not self.chunks:
+            raise FormatError(
+                f"{path} has no file {MANIFEST}, and its server does not list its files, so it "
+                f"cannot be checked. {_HIDDEN_FILES} A store of release 0.1.0 must be downloaded."
+            )
+
+    def _advice(self) -> str:
+        """Name the likely reasons why no store is found at the path."""
+        if self.path.endswith(".zip") and "zip:" not in self.path:
+            return f"Name the store's folder within the zip file: zip://runs.zarr::{self.path}"
+        if self.is_url:
+            return f"Check the URL, and any `storage_options` that it needs. {_HIDDEN_FILES}"
+        return "(Open your own copies with xarray.open_zarr.)"
+
+    @contextmanager
+    def _explaining_failure(self) -> Iterator[None]:
+        """Name the cause of any error but a missing file. Each protocol has errors of its own."""
+        try:
+            yield
+        except (FileNotFoundError, NotADirectoryError, KeyError):  # the last is a zip file's
+            raise FileNotFoundError(self.path) from None
+        except MemoryError:
+            raise
+        except Exception as error:
+            if isinstance(error, ImportError):
+                advice = " Install that package."
+            else:
+                advice = " Check the URL and its `storage_options`." if self.is_url else ""
+            cause = str(error).rstrip(".") or type(error).__name__
+            raise FormatError(f"{self.path} cannot be read: {cause}.{advice}") from error
 
     def _read(self, name: str) -> bytes:
-        return bytes(self.disk.cat_file(f"{self.root}/{name}"))
+        with self._explaining_failure():
+            return bytes(self.disk.cat_file(f"{self.root}/{name}"))
 
     def _listing(self) -> list[str]:
-        return [name.removeprefix(self.root).lstrip("/") for name in self.disk.find(self.root)]
+        with suppress(FileNotFoundError), self._explaining_failure():
+            return [name.removeprefix(self.root).lstrip("/") for name in self.disk.find(self.root)]
+        return []
 
     def _stamp(self) -> list[Any] | None:
         """Return something that changes when the store is replaced."""
@@ -141,9 +188,11 @@ class _CheckedFiles(Mapping[str, Any]):
             raise FormatError(f"{self.path} has changed since it was opened; open it again")
 
     def damage_error(self, name: str) -> FormatError:
+        advice = "Run the workflow again, which rebuilds it from the cache."
+        if self.is_url:
+            advice = "Its owner must copy it again from the results folder."
         return FormatError(
-            f"{self.path} is damaged: its file {name} is missing or altered. "
-            "Run the workflow again, which rebuilds it from the cache."
+            f"{self.path} is damaged: its file {name} is missing or altered. {advice}"
         )
 
     def __getitem__(self, name: str) -> Any:
