@@ -30,6 +30,29 @@ def test_a_fork_answers_with_the_jobs_status_in_its_folder_and_on_its_stream(pro
     assert "xarray" not in output  # the job itself imported nothing
 
 
+def test_it_has_no_other_thread_when_it_forks(project, warm_address):
+    """A lock that another thread held would stay locked in the fork."""
+    project.finish(job(project), ok=False)
+    (server,) = (x for x in alive(psutil.Process().children()) if warm.SERVE in x.cmdline())
+    assert server.num_threads() == 1
+
+
+@pytest.mark.systems
+def test_it_ends_when_its_parent_is_killed(project):
+    project.alone()
+    project.write(
+        "parent.py",
+        "import time\nfrom dealermodel.workflow import warm\n"
+        "with warm.serving():\n    print(warm.delegate([]), flush=True)\n    time.sleep(400)",
+    )
+    parent = project.spawn("parent")
+    wait_for(lambda: parent.log.read_text().endswith("1\n"))
+    servers = psutil.Process(parent.pid).children()
+    parent.kill()
+    assert servers
+    wait_for(lambda: not alive(servers))
+
+
 def test_a_fork_ends_with_its_job(project):
     def forks():
         return [x for x in alive(psutil.Process().children(True)) if x.cwd() == str(project.folder)]

@@ -25,6 +25,8 @@ SERVE = "serve"
 #: This is set once Snakemake has asked about a figure. Matplotlib then loads while a store is made.
 _FIGURES_VARIABLE = f"{WARM_VARIABLE}_FIGURES"
 _ACCEPTED = b"+"
+#: An idle warm process looks this often whether its parent still lives.
+_WAKE_SECONDS = 0.2
 
 
 @contextmanager
@@ -87,22 +89,26 @@ def delegate(arguments: list[str]) -> int | None:
 
 
 def serve(arguments: list[str], run_job: Callable[[list[str]], int]) -> NoReturn:
-    """Be the warm process: import the libraries, and then call `run_job` in a fork for each job."""
-    from ..provenance import versions
-    from ..sweep.schedulers import when_ended
+    """Be the warm process: import the libraries, and then call `run_job` in a fork for each job.
 
+    This process must start no thread, since a lock that one held would stay locked in a fork.
+    """
+    from ..provenance import versions
+
+    parent = os.getppid()
     listener = socket.socket(fileno=int(arguments[0]))
-    when_ended(os.getppid(), lambda: os._exit(0))
     versions()  # so that git is asked once, and not by each fork
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the system then clears away finished forks
     prepare_for_jobs()
+    # Pandas imports PyArrow where that is installed, and its allocator would start a thread.
+    os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
     _load_tables()
     if "draws" in arguments:
         _load_figures()
 
     while True:
         gc.freeze()  # or each fork would copy all the objects, just to look at them
-        connection, _ = listener.accept()
+        connection = _next_caller(listener, parent)
         expects_figures = False
         with connection, connection.makefile("rb") as lines, suppress(ValueError):
             _, (stderr,), _, _ = socket.recv_fds(connection, 1, 1)
@@ -118,6 +124,16 @@ def serve(arguments: list[str], run_job: Callable[[list[str]], int]) -> NoReturn
             os.close(stderr)
         if expects_figures:
             _load_figures()
+
+
+def _next_caller(listener: socket.socket, parent: int) -> socket.socket:
+    """Wait for a job to call. End this process instead, once its parent has ended in any way."""
+    listener.settimeout(_WAKE_SECONDS)
+    while os.getppid() == parent:
+        with suppress(TimeoutError):
+            connection, _ = listener.accept()
+            return connection
+    os._exit(0)
 
 
 def _load_tables() -> None:
