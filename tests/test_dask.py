@@ -11,45 +11,18 @@ import dask
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client
 
 from dealermodel import DealerModelError, run_study, simulate
 from dealermodel.provenance import versions
 from dealermodel.sweep.cluster import Cluster as Reducer
 
+from .helpers.cluster import Cluster
 from .helpers.link import throttled
-from .helpers.project import SUMMARY, Project, edit, free_port, wait_for
+from .helpers.project import SUMMARY, edit, free_port, wait_for
 
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 PROFILE = "--workflow-profile=dask"
 
 pytestmark = pytest.mark.systems
-
-
-class Cluster(Project):
-    """Its processes work in a folder of their own, so they share no files with the project."""
-
-    def __enter__(self):
-        self.port = port = free_port()
-        self.address = f"tcp://127.0.0.1:{port}"
-        self.scheduler = self.spawn("dask", "scheduler", "--port", port, *LOOPBACK)
-        self.client = Client(self.address, timeout=60, set_as_default=False)
-        return self
-
-    def __exit__(self, *_):
-        self.client.close()
-        super().__exit__()
-
-    def add_worker(self, threads=1, *options):
-        count = len(self.client.nthreads())
-        worker = self.spawn(
-            "dask", "worker", self.address, "--nthreads", threads, "--no-nanny", *LOOPBACK, *options
-        )
-        self.client.wait_for_workers(count + 1, timeout=60)
-        return worker
-
-    def executing(self):
-        return sum(self.client.run(lambda dask_worker: len(dask_worker.state.executing)).values())
 
 
 @pytest.fixture

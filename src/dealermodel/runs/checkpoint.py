@@ -1,9 +1,10 @@
 """Save the state of a long run now and then, so that it can go on after an interruption."""
 
 import logging
+import math
 import time
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -26,8 +27,21 @@ class StoppedError(Exception):
     """The run was told to stop, and has saved its state."""
 
 
+class HandedBackError(StoppedError):
+    """The run has stopped to give its state to the caller, since it has no folder to save in."""
+
+    def __init__(self, seed: int, state: bytes) -> None:
+        super().__init__(seed, state)
+        self.seed = seed
+        self.state = state
+
+
+def name_of(recipe: Recipe, seed: int) -> str:
+    return f"{recipe.key}-seed-{seed}{SUFFIX}"
+
+
 def path_of(folder: Path, recipe: Recipe, seed: int) -> Path:
-    return folder / f"{recipe.key}-seed-{seed}{SUFFIX}"
+    return folder / name_of(recipe, seed)
 
 
 def label(recipe: Recipe, seed: int) -> str:
@@ -40,9 +54,24 @@ def begun(folder: Path) -> dict[str, set[int]]:
     seeds: dict[str, set[int]] = {}
     for path in folder.glob(f"*{SUFFIX}"):
         key, _, seed = path.stem.partition("-seed-")
-        if seed.isdecimal() and path.is_file():
-            seeds.setdefault(key, set()).add(int(seed))
+        with suppress(OSError):  # a folder may allow a listing and nothing else
+            if seed.isdecimal() and path.is_file():
+                seeds.setdefault(key, set()).add(int(seed))
     return seeds
+
+
+def read(folder: Path, recipe: Recipe, seed: int) -> bytes | None:
+    """Return a run's checkpoint, or None if it has none that can be read and resumed."""
+    try:
+        data = path_of(folder, recipe, seed).read_bytes()
+    except OSError:
+        return None
+    return data if archive.is_intact(label(recipe, seed), data) else None
+
+
+def share_done_in(data: bytes) -> float:
+    """Tell how far the run of an intact checkpoint has come, from 0 to 1."""
+    return float(archive.unpack(data)["share_done"])
 
 
 def drop(folder: Path, recipe: Recipe, seed: int) -> None:
@@ -74,6 +103,8 @@ class Saver:
         seconds: The time between two saves.
         must_stop: Tells whether the run should save itself and raise a `StoppedError`.
         may_resume: If False, the disk is not asked for a saved state.
+        first_seconds: The time to the first save, in a process that may not live for `seconds`.
+            It doubles with each save, until it reaches `seconds`.
     """
 
     def __init__(
@@ -84,6 +115,7 @@ class Saver:
         seconds: float,
         must_stop: Callable[[], bool],
         may_resume: bool = True,
+        first_seconds: float = math.inf,
     ) -> None:
         self._folder = folder
         self._recipe = recipe
@@ -91,6 +123,7 @@ class Saver:
         self._may_resume = may_resume
         self.label = label(recipe, seed)
         self.seconds = seconds
+        self._early_seconds = first_seconds
         self.must_stop = must_stop
         self._state: tuple[Any, ...] = ()
         self._share_done: Callable[[], float] = lambda: 0.0
@@ -113,12 +146,13 @@ class Saver:
             return
         with suppress(OSError):
             files.remove_drafts(self.path)
-        data = self.path.read_bytes()
+        try:
+            data = self.path.read_bytes()
+        except PermissionError as error:
+            log.warning("A run starts again, since it may not read its checkpoint: %s", error)
+            return
         if archive.is_intact(self.label, data):
-            saved = archive.unpack(data)
-            for name, array in self._named_state().items():
-                array[...] = saved[name]
-            log.debug("resumed %s at %.1f %%", self.path.name, 100 * share_done())
+            self._resume(data)
         else:
             log.warning(
                 "The checkpoint %s is damaged, or from another version of the engine. "
@@ -127,6 +161,13 @@ class Saver:
             )
             self.drop()
 
+    def _resume(self, data: bytes) -> None:
+        saved = archive.unpack(data)
+        for name, array in self._named_state().items():
+            array[...] = saved[name]
+        file_name = name_of(self._recipe, self._seed)
+        log.debug("resumed %s at %.1f %%", file_name, 100 * self._share_done())
+
     def drop(self) -> None:
         """Delete the saved state, so that the run would start again."""
         if self._folder:
@@ -134,17 +175,24 @@ class Saver:
 
     def __call__(self) -> None:
         stopping = self.must_stop()
-        unsaved = time.monotonic() - self._saved_at
-        due = unsaved >= self.seconds or (stopping and unsaved >= WORTH_SAVING_SECONDS)
-        if due and self.path and self._state:
+        if self.path and self._is_due(stopping):
             self._save(self.path)
         if stopping:
             raise StoppedError
 
-    def _save(self, path: Path) -> None:
+    def _is_due(self, stopping: bool) -> bool:
+        seconds = min(self.seconds, self._early_seconds)
+        if stopping:
+            seconds = min(seconds, WORTH_SAVING_SECONDS)
+        return bool(self._state) and time.monotonic() - self._saved_at >= seconds
+
+    def _packed(self) -> bytes:
         content = self._named_state() | {"share_done": np.array(self._share_done())}
+        return archive.pack(self.label, content)
+
+    def _save(self, path: Path) -> None:
         try:
-            files.write(path, archive.pack(self.label, content))
+            files.write(path, self._packed())
         except OSError as error:
             if files.is_disk_full(error):  # then the finished run could not be kept either
                 raise
@@ -152,6 +200,33 @@ class Saver:
                 log.warning("A run goes on without checkpoints, since it cannot save: %s", error)
             self._has_warned = True
         self._saved_at = time.monotonic()
+        self._early_seconds *= 2
+
+
+class Courier(Saver):
+    """A saver without a folder. When a save is due, it raises a `HandedBackError` instead.
+
+    Args:
+        states: Checkpoints by their file names. The run goes on from its own, if that is there.
+        arguments: As for a `Saver`, and so are the `options`.
+    """
+
+    def __init__(self, states: Mapping[str, bytes], *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._given = states.get(name_of(self._recipe, self._seed))
+
+    def track(self, state: tuple[Any, ...], share_done: Callable[[], float]) -> None:
+        super().track(state, share_done)
+        if self._given and archive.is_intact(self.label, self._given):
+            self._resume(self._given)
+        self._share_at_start = share_done()
+
+    def __call__(self) -> None:
+        if self.must_stop():
+            raise StoppedError
+        # A state that is no further than the given one would go to and fro for ever.
+        if self._is_due(stopping=False) and self._share_done() > self._share_at_start:
+            raise HandedBackError(self._seed, self._packed())
 
 
 def _arrays(state: Any) -> Iterator[np.ndarray]:

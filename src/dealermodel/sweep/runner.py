@@ -267,16 +267,18 @@ def compute_seeds(
     checkpoints: Path | None,
     checkpoint_seconds: float,
     must_stop: Callable[[], bool],
+    new_saver: Callable[..., Saver] = Saver,
 ) -> Iterator[Outcome]:
     """Compute some runs of one point, one after another, and yield their files or their errors.
 
     Once `must_stop` says so, this yields the runs that have finished and raises `StoppedError`.
+    `new_saver` is called for each run, with the arguments of a `Saver`.
     """
     begun = checkpoint.begun(checkpoints).get(recipe.key, ()) if checkpoints else ()
     finished = _FinishedRuns(recipe)
     compute_run = None
     for seed in seeds:
-        saver = Saver(checkpoints, recipe, seed, checkpoint_seconds, must_stop, seed in begun)
+        saver = new_saver(checkpoints, recipe, seed, checkpoint_seconds, must_stop, seed in begun)
         try:
             compute_run = compute_run or recipe.computer()
             finished.add(seed, compute_run(seed, saver))
