@@ -23,6 +23,7 @@ from .batches import cost_of, count_runs
 from .layout import Layout
 from .plan import Plan, Survey, duration
 from .precision import samplers_of
+from .waiting import read_cause
 
 #: The seconds between two updates of a live display, two printed lines, and two measurements
 LIVE_SECONDS = 0.5
@@ -97,6 +98,9 @@ class ProgressReporter:
         if done > self._most_done:
             self._most_done = done
             self._last_gain = time.monotonic()
+        cause = read_cause(self.layout, of_any_process=bool(self.config.scheduler))
+        if left and cause:
+            return View(rows, f"{_describe_share(rows)}; waiting for {cause}.")
         rate = self._rate_since_start(rows)
         # No time is promised before a run has come in, or once the promised time has run out.
         seconds_idle = time.monotonic() - self._last_gain

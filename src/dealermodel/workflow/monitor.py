@@ -19,6 +19,7 @@ from ..errors import DealerModelError
 from ..sweep import progress
 from ..sweep.layout import Layout, is_locked
 from ..sweep.progress import ProgressReporter, Row, View
+from ..sweep.waiting import read_cause
 from .environment import DISPLAY_VARIABLE
 from .staleness import Ledger, Product, ProductKey, products_of
 from .steps import STEPS
@@ -189,6 +190,9 @@ def print_status(config_path: Path | None, layout: Layout) -> None:
         f"A workflow is running on {beat['host']}." if is_running else "No workflow is running."
     )
     console.print(progress.as_table(View(rows, sentence), console, with_all_rows=True))
+    cause = read_cause(layout, of_any_process=True)
+    if cause:
+        console.print(f"Waiting for {cause}.", soft_wrap=True)
     for line in plan.warnings():
         console.print(line, soft_wrap=True)
     for line in progress.describe_unconverged(plan.surveys.values()):
