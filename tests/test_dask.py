@@ -14,6 +14,7 @@ import xarray as xr
 
 from dealermodel import DealerModelError, run_study, simulate
 from dealermodel.provenance import versions
+from dealermodel.runs import checkpoint
 from dealermodel.sweep.cluster import Cluster as Reducer
 
 from .helpers.cluster import Cluster
@@ -53,11 +54,13 @@ def test_a_worker_that_is_told_to_end_saves_its_run(project, cluster):
     project.configure(N=7, t_end=1e10, seeds=1, top={"scheduler": cluster.address})
     simulate(t_end=1)  # so that the worker has nothing to compile
     project.start(PROFILE, SUMMARY)
-    wait_for(cluster.executing)
-    project.wait_for_work(worker, seconds=2.5)
+    folder = project.results / ".checkpoints"
+    (first_save,) = wait_for(lambda: checkpoint.shares_done(folder)).values()
+    project.wait_for_work(worker, seconds=0.7)
     worker.terminate()
     worker.wait(60)
-    assert len(list(project.results.glob(".checkpoints/*"))) == 1
+    (last_save,) = checkpoint.shares_done(folder).values()
+    assert last_save > first_save
 
 
 def test_one_core_fills_the_cluster_and_ctrl_c_empties_it(project, cluster):

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+import dask.array
 import pytest
 import xarray as xr
 from distributed import Event
@@ -129,6 +130,20 @@ def test_a_run_goes_on_without_a_shared_disk_and_so_does_one_that_waited(
     assert not list(cluster.folder.rglob(f"*{checkpoint.SUFFIX}"))
 
 
+def test_workers_that_keep_dying_are_named_and_their_runs_are_tried_last(
+    cluster, tmp_path, caplog, monkeypatch
+):
+    monkeypatch.setattr(health, "PATIENCE_SECONDS", 1000)  # or the lack of a worker is told instead
+    doomed = cluster.add_worker()
+    doomed.send_signal(signal.SIGSTOP)  # so it takes a task, and computes nothing
+    with computing(cluster, tmp_path, **CHEAP | {"n_b": range(2, 12), "seeds": 50}) as study:
+        wait_for(lambda: any(cluster.client.processing().values()))
+        doomed.kill()
+        wait_for(lambda: "its workers keep dying" in caplog.text)
+        cluster.add_worker()
+        assert study.result().sizes["n_b"] == 10
+
+
 def test_a_paused_worker_is_named_and_not_waited_for(cluster, tmp_path, caplog):
     cluster.add_worker(1, "--memory-limit=20MiB")
     wait_for(lambda: "paused" in str(cluster.client.scheduler_info(n_workers=1)["workers"]))
@@ -138,6 +153,9 @@ def test_a_paused_worker_is_named_and_not_waited_for(cluster, tmp_path, caplog):
     assert "Waiting for the Dask cluster: Dask has paused" in caplog.text
     # A store or a sum is made here instead.
     assert Reducer(cluster.client, 1e6).get({"x": (os.getpid,)}, ["x"])[0] == os.getpid()
+    assert (
+        dask.array.ones(6, chunks=2).sum().compute(scheduler=Reducer(cluster.client, 1e6).get) == 6
+    )
 
 
 def test_a_run_waits_for_a_busy_worker_and_leaves_it_once_that_pauses(cluster, tmp_path):

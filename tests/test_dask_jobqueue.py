@@ -51,8 +51,8 @@ def test_a_run_is_saved_when_its_job_ends_and_goes_on_after_dask_gives_it_up(pro
     first_save = wait_for(lambda: share_done(project))
     ((job,),) = slurm.jobs("%i", "running")
     project.wait_for_work(worker_of(slurm, job), seconds=0.6)
-    slurm("scancel", job)
     slurm("scontrol", "update", "PartitionName=main", "State=DOWN")  # so the next job must wait
+    slurm("scancel", job)
     wait_for(lambda: "is PENDING, reason: PartitionDown" in process.log.read_text())
     assert "is PENDING, reason: PartitionDown" in project.command("status")
     assert share_done(project) > first_save

@@ -9,6 +9,7 @@ import operator
 import pkgutil
 import queue
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -35,6 +36,8 @@ log = logging.getLogger(__name__)
 BUNDLE_SECONDS = 1.0
 #: This many results are fetched at the same time.
 FETCHERS = 4
+#: Once Dask has given up a task, the user is told for this long that workers die.
+DEATHS_TOLD_SECONDS = 60.0
 
 _WORKER_FUNCTION = "dealermodel.sweep.worker:compute_files"
 #: The checkpoint of a large market is meant to be in its task, so Dask need not warn of its size.
@@ -82,6 +85,7 @@ class Dispatcher:
         self._suspects: list[tuple[list[Batch], KilledWorker]] = []
         #: Whether any run has got further since the suspects were last judged
         self._has_advanced = False
+        self._given_up_at = 0.0
         self._told = ""
 
     def compute(self, batches: Sequence[Batch]) -> None:
@@ -161,6 +165,7 @@ class Dispatcher:
             self._submit(sent.bundle)
         else:
             self._suspects.append((sent.bundle, answer))
+            self._given_up_at = time.monotonic()
 
     def _read_answer(self, bundle: list[Batch], answer: list[list[Any]]) -> None:
         """Read what `worker.compute_files` has returned, and submit the runs that it has left."""
@@ -216,8 +221,14 @@ class Dispatcher:
         stall = self._watch.stall
         if stall and stall.is_worth_telling():
             self._tell(f"the Dask cluster: {stall.reason}")
+        elif self._do_workers_keep_dying():
+            self._tell("the Dask cluster: its workers keep dying, as when they lack memory")
         else:
             self._tell("")
+
+    def _do_workers_keep_dying(self) -> bool:
+        is_recent = time.monotonic() - self._given_up_at < DEATHS_TOLD_SECONDS
+        return bool(self._suspects) and is_recent and not self._has_advanced
 
     def _take_from_stuck_workers(self) -> None:
         """Submit their tasks anew. Dask moves only some of them, and only from a crowded worker."""

@@ -51,8 +51,8 @@ def compute_files(
         checkpoints: The client's folder for checkpoints.
         proof_of_sharing: A file beside that folder, by which a worker knows that it is the same.
         checkpoint_seconds: How often a long run saves its state.
-        states: The checkpoints that these runs have, by their file names. A client of release 0.4.0
-            or earlier gives None, and is handed no state back.
+        states: The checkpoints that these runs have, by their file names. A client of an earlier
+            release gives None, and is handed no state back.
 
     Returns:
         For each point, a list of outcomes. Each has some seeds, then their file with its `name`
