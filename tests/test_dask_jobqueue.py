@@ -20,7 +20,8 @@ RECIPE = re.findall(r"```python\n(.*?)```", (ROOT / "docs/dask.md").read_text(),
 @pytest.fixture
 def slurm(project):
     need(find_spec("dask_jobqueue"), "the jobqueue extra")
-    with private_slurm() as slurm:
+    # As with cgroups, this kills all of a job once its shell has ended.
+    with private_slurm(ProctrackType="proctrack/pgid") as slurm:
         project.env |= slurm.env | {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "0.1s"}
         yield slurm
 
