@@ -11,45 +11,19 @@ import dask
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client
 
 from dealermodel import DealerModelError, run_study, simulate
 from dealermodel.provenance import versions
+from dealermodel.runs import checkpoint
 from dealermodel.sweep.cluster import Cluster as Reducer
 
+from .helpers.cluster import Cluster
 from .helpers.link import throttled
-from .helpers.project import SUMMARY, Project, edit, free_port, wait_for
+from .helpers.project import SUMMARY, edit, free_port, wait_for
 
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 PROFILE = "--workflow-profile=dask"
 
 pytestmark = pytest.mark.systems
-
-
-class Cluster(Project):
-    """Its processes work in a folder of their own, so they share no files with the project."""
-
-    def __enter__(self):
-        self.port = port = free_port()
-        self.address = f"tcp://127.0.0.1:{port}"
-        self.scheduler = self.spawn("dask", "scheduler", "--port", port, *LOOPBACK)
-        self.client = Client(self.address, timeout=60, set_as_default=False)
-        return self
-
-    def __exit__(self, *_):
-        self.client.close()
-        super().__exit__()
-
-    def add_worker(self, threads=1, *options):
-        count = len(self.client.nthreads())
-        worker = self.spawn(
-            "dask", "worker", self.address, "--nthreads", threads, "--no-nanny", *LOOPBACK, *options
-        )
-        self.client.wait_for_workers(count + 1, timeout=60)
-        return worker
-
-    def executing(self):
-        return sum(self.client.run(lambda dask_worker: len(dask_worker.state.executing)).values())
 
 
 @pytest.fixture
@@ -80,11 +54,13 @@ def test_a_worker_that_is_told_to_end_saves_its_run(project, cluster):
     project.configure(N=7, t_end=1e10, seeds=1, top={"scheduler": cluster.address})
     simulate(t_end=1)  # so that the worker has nothing to compile
     project.start(PROFILE, SUMMARY)
-    wait_for(cluster.executing)
-    project.wait_for_work(worker, seconds=2.5)
+    folder = project.results / ".checkpoints"
+    (first_save,) = wait_for(lambda: checkpoint.shares_done(folder)).values()
+    project.wait_for_work(worker, seconds=0.7)
     worker.terminate()
     worker.wait(60)
-    assert len(list(project.results.glob(".checkpoints/*"))) == 1
+    (last_save,) = checkpoint.shares_done(folder).values()
+    assert last_save > first_save
 
 
 def test_one_core_fills_the_cluster_and_ctrl_c_empties_it(project, cluster):
