@@ -4,7 +4,7 @@ import argparse
 import gc
 import logging
 import os
-import re
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,12 +14,12 @@ from pathlib import Path
 from . import __version__
 from ._helpers import files
 from .errors import DealerModelError
-from .workflow import environment, warm
+from .workflow import environment, profiles, warm
 from .workflow.environment import plain_errors, workflow_folder
+from .workflow.profiles import PROFILE_FLAGS
 
 __all__ = ["init", "main", "pack", "prune", "run", "status", "workflow_folder"]
 
-PROFILE_FLAGS = ("--profile", "--workflow-profile")
 #: Snakemake's options that take one path or more. It would make a local folder of a URL.
 PATH_FLAGS = (
     *PROFILE_FLAGS,
@@ -84,7 +84,10 @@ def run(config: Path, options: list[str]) -> None:
     gc.set_threshold(100_000)  # or a tenth of the start-up goes to collections that find nothing
     config = files.local_path(config, "the config")
     _refuse_urls(options)
-    options = _with_cores(_with_profile_paths(options))
+    _refuse_default_storage(options)
+    chosen, others = profiles.take_from(options)
+    named = chosen.named() if _has_option(options, *PROFILE_FLAGS) else []
+    options = [*chosen.options(), *_with_cores(others, named)]
     if "--verbose" in options:
         options.remove("--verbose")  # a second one is Snakemake's own, for its debugging output
         has_display = False
@@ -93,6 +96,8 @@ def run(config: Path, options: list[str]) -> None:
 
     os.environ.pop(environment.DISPLAY_VARIABLE, None)
     if has_display:
+        if chosen.named():  # without the display, Snakemake names them itself
+            print(chosen.describe(), file=sys.stderr)
         os.environ[environment.DISPLAY_VARIABLE] = "1"
         options = ["--logger=dealermodel", *options]
         logging.raiseExceptions = False  # on a full disk, each line of its log would be a traceback
@@ -220,6 +225,15 @@ def _refuse_urls(options: list[str]) -> None:
             files.local_path(value, flag)
 
 
+def _refuse_default_storage(options: list[str]) -> None:
+    """Refuse it before Snakemake asks for the provider's plugin. The rules refuse it too."""
+    flag = "--default-storage-provider"
+    for option, following in pairwise([*options, ""]):
+        name, equals, value = option.partition("=")
+        if name == flag and (value if equals else following) != "none":
+            raise environment.no_shared_disk(flag)
+
+
 @contextmanager
 def _writable_directory(options: list[str]) -> Iterator[list[str]]:
     """Yield the options that let Snakemake work here, even if it cannot write its `.snakemake/`.
@@ -238,15 +252,14 @@ def _writable_directory(options: list[str]) -> Iterator[list[str]]:
         yield [f"--directory={folder}"]
 
 
-def _with_cores(options: list[str]) -> list[str]:
+def _with_cores(options: list[str], named_profiles: list[str]) -> list[str]:
     """Ask for all cores unless the user or a profile decides, and write "all" as a number.
 
     Snakemake's own `all` takes no notice of a container's limit.
     """
     from .sweep.schedulers import available_cores
 
-    profiles = {value for flag, value in pairwise(options) if flag in PROFILE_FLAGS}
-    profile_may_decide = profiles - {str(workflow_folder() / "profiles" / "dask")}
+    profile_may_decide = set(named_profiles) - {str(profiles.packaged("dask"))}
     if not profile_may_decide and not _has_option(options, "-c", "--cores", "-j", "--jobs"):
         options = ["--cores=all", *options]
     words: list[str] = []
@@ -258,41 +271,6 @@ def _with_cores(options: list[str]) -> list[str]:
         else:
             words.append(option)
     return words
-
-
-def _with_profile_paths(options: list[str]) -> list[str]:
-    """Make ``--profile slurm`` and ``--workflow-profile slurm`` both find that profile."""
-    split_options = []
-    for option in options:
-        flag, equals, value = option.partition("=")
-        split_options += [flag, value] if equals and flag in PROFILE_FLAGS else [option]
-    words: list[str] = []
-    for word in split_options:
-        follows_flag = words and words[-1] in PROFILE_FLAGS
-        profile = _find_profile(word) if follows_flag else None
-        if profile:
-            words[-1] = "--workflow-profile"
-            words.append(str(profile.absolute()))
-        else:
-            words.append(word)
-    return words
-
-
-def _find_profile(name: str) -> Path | None:
-    """Find a profile in the user's `profiles/`, or else in ours. None leaves it to Snakemake."""
-    if _is_profile(Path(name)) or Path(name).is_absolute():
-        return None
-    own = Path("profiles", name)
-    packaged = workflow_folder() / "profiles" / name.removeprefix("profiles/")
-    return next(filter(_is_profile, (own, packaged)), None)
-
-
-def _is_profile(path: Path) -> bool:
-    """Tell a profile from a folder that only has its name, such as one for Slurm's logs."""
-    if path.suffix == ".yaml" and path.is_file():
-        return True
-    names = (file.name for file in path.glob("*.yaml"))
-    return any(re.fullmatch(r"(profile|config)(\.v\d+\+)?\.yaml", name) for name in names)
 
 
 def _config_path(text: str) -> Path:

@@ -46,6 +46,15 @@ def workflow_folder() -> Path:
     return in_wheel if in_wheel.is_dir() else package.parents[1]
 
 
+def no_shared_disk(setting: str) -> DealerModelError:
+    """Return the error for a setting of Snakemake's that keeps the nodes from the results."""
+    return DealerModelError(
+        f"{setting} cannot be used, since jobs write their runs straight into the results folder; "
+        "if your machines share no disk, use a Dask cluster: --profile dask --config "
+        "scheduler=tcp://host:8786 (see docs/dask.md)"
+    )
+
+
 def prepare_for_jobs() -> None:
     """Set up a job's process, so that settings for a user's other work cannot slow or break it."""
     gc.set_threshold(100_000)  # imports and figures make many objects that last as long as the job
