@@ -1,7 +1,6 @@
 """The private names that we rely on. The workflow, Slurm and Dask tests try their behaviour."""
 
 import inspect
-import sys
 from contextlib import ExitStack
 from types import SimpleNamespace
 
@@ -11,43 +10,39 @@ from snakemake.scheduling.job_scheduler import JobScheduler
 
 from dealermodel import engine, simulate
 from dealermodel.workflow.host import patches, slurm
+from dealermodel.workflow.host.retries import Retries
+from dealermodel.workflow.queues.watch import QueueWatch
+
+
+def follow_slurm(stack, executor_class):
+    watch = QueueWatch(60, print, has_display=False)
+    slurm.SlurmFollower(watch, Retries(in_queue=True)).install(stack, executor_class)
 
 
 def patch_all(caplog):
     with ExitStack() as stack:
         patches.stop_our_jobs_when_told(stack)
-        slurm.notice_forgotten_jobs(stack)
+        patches.steer_retries(stack, print)
         return [record.message for record in caplog.records]
 
 
 def test_snakemake_has_what_we_read_and_patch(caplog):
     names = "is_main_process executor_plugin dryrun touch non_local_exec persistence"
     assert all(hasattr(Workflow, name) for name in names.split())
+    assert "self._localrules" in inspect.getsource(Workflow.is_local)
+    assert "self._executor = " in inspect.getsource(JobScheduler.__init__)
     assert "signal.SIGTERM, self.exit_gracefully" in inspect.getsource(JobScheduler.__init__)
     assert patch_all(caplog) == []
 
 
 def test_the_slurm_plugin_has_what_we_patch(caplog):
     plugin = pytest.importorskip("snakemake_executor_plugin_slurm")
-    source = inspect.getsource(plugin.Executor.check_active_jobs)
-    assert "await query_job_status(" in source
-    assert 'is_query_tool_available("sacct")' in source
-    assert patch_all(caplog) == []
-
-
-@pytest.mark.parametrize(("sacct", "state"), [("echo TIMEOUT", "TIMEOUT"), ("exit 1", None)])
-def test_sacct_is_asked_wherever_it_works(sacct, state, tmp_path, monkeypatch):
-    """The tests' own Slurm keeps no accounts, so two scripts stand in for one that does."""
-    plugin = pytest.importorskip("snakemake_executor_plugin_slurm")
-    for name, script in (("sacct", sacct), ("scontrol", "echo Invalid job id >&2; exit 1")):
-        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
-        (tmp_path / name).chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    submitting = inspect.getsource(plugin.Executor.run_job)
+    assert "The error message was '" in submitting
+    assert "failed_nodes=self._failed_nodes" in submitting
     with ExitStack() as stack:
-        slurm.notice_forgotten_jobs(stack)
-        assert plugin.is_query_tool_available("sacct") == bool(state)
-    assert slurm._state_of("7", SimpleNamespace(resources={})) == state
-    assert slurm._state_of("7", SimpleNamespace(resources={"clusters": "other"})) == "RUNNING"
+        follow_slurm(stack, plugin.Executor)
+    assert caplog.records == []
 
 
 def test_each_patch_steps_aside_if_its_target_has_changed(caplog, monkeypatch):
@@ -55,13 +50,12 @@ def test_each_patch_steps_aside_if_its_target_has_changed(caplog, monkeypatch):
         """As it is."""
 
     executor = type("Executor", (), {"check_active_jobs": check_active_jobs})
-    later = SimpleNamespace(Executor=executor, is_query_tool_available=lambda tool, cluster: True)
-    monkeypatch.setitem(sys.modules, "snakemake_executor_plugin_slurm", later)
+    executor.report_job_error = lambda self, job_info, cluster: None
     monkeypatch.delattr(JobScheduler, "exit_gracefully")
     patches.forget_inputs(SimpleNamespace(persistence=object()), ["a"])
     patches.freeze_config_files(SimpleNamespace(), str)
     with ExitStack() as stack:
-        slurm.notice_forgotten_jobs(stack)
+        follow_slurm(stack, executor)
         assert executor.check_active_jobs is check_active_jobs  # nor is half of it left in place
         patches.stop_our_jobs_when_told(stack)
     assert ["does not know this Snakemake" in x.message for x in caplog.records] == [True] * 4

@@ -14,6 +14,13 @@ from snakemake_interface_logger_plugins.common import LogEvent
 
 #: Snakemake's messages that only repeat that a job has failed
 _ECHOES = ("CalledProcessError", "At least one job did not", "Exiting because a job")
+#: The Slurm plugin's remarks on its own work. If they matter, an error with the advice follows.
+_ASIDES = (
+    *("No SLURM account given", "No account was given", "Unable to guess SLURM account"),
+    *("MinJobAge", "Exception in run_job"),
+)
+#: Snakemake adds this to what an executor says of a job in a queue.
+_QUEUE_POSTSCRIPT = "For further error details see the cluster"
 
 
 class LogHandler(LogHandlerBase):  # type: ignore[misc]
@@ -40,8 +47,9 @@ class LogHandler(LogHandlerBase):  # type: ignore[misc]
         if event == LogEvent.WORKFLOW_STARTED:
             self._held_back = None
         elif event == LogEvent.JOB_ERROR:
-            logs = [Path(log) for log in getattr(record, "log", ())]
-            self._print_once(_explain_failure(text, logs))
+            self._print_once(_explain_job_error(record))
+        elif text.startswith(_ASIDES):
+            return
         elif record.levelno >= logging.WARNING and not any(echo in text for echo in _ECHOES):
             self._print_once(text)
         elif self._held_back is not None:
@@ -58,8 +66,19 @@ class LogHandler(LogHandlerBase):  # type: ignore[misc]
             print(text, file=sys.stderr)
 
 
+def _explain_job_error(record: logging.LogRecord) -> str:
+    """Give the queue's reason if it has ended the job, and otherwise look in the job's logs."""
+    logs = [Path(log) for log in getattr(record, "log", ())]
+    reason, is_from_queue, _ = (getattr(record, "rule_msg", "") or "").partition(_QUEUE_POSTSCRIPT)
+    reason = reason.strip() if is_from_queue else ""
+    if reason.startswith(("Error: ", "Warning: ")):
+        return reason
+    return _explain_failure(reason or record.getMessage(), logs)
+
+
 def _explain_failure(message: str, logs: list[Path]) -> str:
     """Return the last error in a failed job's log, or else say why the log has none."""
+    written = []
     for log in logs:
         try:
             text = log.read_text("utf-8", "replace") if log.exists() else ""
@@ -67,9 +86,14 @@ def _explain_failure(message: str, logs: list[Path]) -> str:
             if found:
                 return f"Error: {cause.strip()}"
             # A full disk would have kept the job from logging its error.
-            with tempfile.TemporaryFile(dir=log.parent, buffering=0) as probe:
+            # The folder is missing if the job ended before it began, as it can in a queue.
+            folder = next(filter(Path.exists, log.parents))
+            with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
                 probe.write(bytes(4096))
         except OSError as error:
             return f"Error: a job failed, and could not write its log {log}: {error.strerror}."
-        message += f" Its log is {log}." if text else " It ended without a word, as when killed."
-    return message
+        if text:
+            written.append(f"Its log is {log}.")
+    if logs and not written:
+        written = ["It ended without a word, as when killed."]
+    return " ".join([message, *written])

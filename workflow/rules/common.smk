@@ -75,9 +75,13 @@ def job_priority(wildcards):
     return 10 + round(invocation.needs(wildcards.job)["seconds"])
 
 
-def job_megabytes(wildcards, threads, attempt):
-    return megabytes(invocation.needs(wildcards.job), threads, attempt)
+def job_megabytes(wildcards, input, threads, attempt, rulename):
+    limits = invocation.host.limits(rulename, wildcards, input)
+    return megabytes(
+        invocation.needs(wildcards.job), threads, attempt, limits.megabytes
+    )
 
 
-def job_minutes(wildcards, threads, attempt):
-    return minutes(invocation.needs(wildcards.job), threads, attempt)
+def job_minutes(wildcards, input, threads, attempt, rulename):
+    limits = invocation.host.limits(rulename, wildcards, input)
+    return minutes(invocation.needs(wildcards.job), threads, attempt, limits.minutes)

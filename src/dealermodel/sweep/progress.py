@@ -101,13 +101,22 @@ class ProgressReporter:
         # No time is promised before a run has come in, or once the promised time has run out.
         seconds_idle = time.monotonic() - self._last_gain
         if left and (not rate or seconds_idle > max(left / rate, 2)):
-            waiting = "waiting for runs. An engine compiles at its first use."
-            return View(rows, f"{_describe_share(rows)}; {waiting}")
+            return View(rows, f"{_describe_share(rows)}; {self.describe_wait()}")
         return View(rows, describe_time_left(rows, rate))
+
+    def describe_wait(self) -> str:
+        """Say why no run has come in lately, as far as that is known."""
+        if self.config.scheduler:
+            return "waiting for runs from the Dask cluster."
+        return "waiting for runs. An engine compiles at its first use."
 
     def _rate_since_start(self, rows: Iterable[Row]) -> float:
         gained = max(sum(row.done for row in rows) - self._done_at_start, 0)
-        return gained / max(time.monotonic() - self._began, 1e-3)
+        return gained / max(self.seconds_at_work(), 1e-3)
+
+    def seconds_at_work(self) -> float:
+        """Return the time over which the `rate` is measured."""
+        return time.monotonic() - self._began
 
     @contextmanager
     def _displaying(self) -> Iterator[None]:

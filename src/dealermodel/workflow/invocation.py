@@ -24,7 +24,8 @@ from ..sweep.runner import RUNS_WORTH_PROCESSES
 from ..sweep.stores.checks import refuse_collisions, refuse_newer_store
 from . import environment, sizing, tickets, warm
 from .environment import plain_errors
-from .host import Host, call_at_end, output_patterns, patches, slurm
+from .host import Host, call_at_end, output_patterns, patches, queue
+from .host.retries import Retries
 from .job import compute_runs
 from .monitor import WorkflowReporter
 from .staleness import Ledger, Product, ProductKey
@@ -86,6 +87,8 @@ class Invocation:
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self.host = Host(workflow)
+        with plain_errors():
+            self.host.require_shared_disk()
         self._snakemake_config = config
         self._config_files: list[Path] = []  # if we have read them ourselves
         self._jobs: dict[str, sizing.Job] | None = None  # those that compute runs, by their names
@@ -152,10 +155,24 @@ class Invocation:
         if self._jobs is None:
             self._jobs = {job.name: job for job in sizing.jobs_for(self.plan, self.host.site)}
             with plain_errors():
+                self.host.require_shared_disk()  # by now an executor may have changed the setting
                 if self.host.is_executing:
                     self._lock_and_start_helpers()
+                elif self.host.site.queued and self.host.executor == "dryrun":
+                    self._print_requests_at_end()
                 self._write_tickets(self._jobs)
         return self._jobs
+
+    def _print_requests_at_end(self) -> None:
+        def print_requests() -> None:
+            with patches.warning_if_unknown("the jobs' requests are not summed up"):
+                requests = self.host.requests()
+                if requests:
+                    print(sizing.describe_requests(requests), file=sys.stderr)
+
+        stack = ExitStack()  # which calls it only once
+        stack.callback(print_requests)
+        call_at_end(stack.close)
 
     def _lock_and_start_helpers(self) -> None:
         host = self.host
@@ -170,16 +187,18 @@ class Invocation:
         tickets.delete_old()
 
         patches.stop_our_jobs_when_told(stack, host.on_sigint)
-        patches.skip_hopeless_retries(stack, tickets.is_hopeless)
+        retries = Retries(host.site.queued)
+        patches.steer_retries(stack, retries.count_failure)
+        watch = None
         if host.site.queued:
             patches.freeze_config_files(host.workflow, tickets.frozen_copy_of)
-            slurm.notice_forgotten_jobs(stack)
+            watch = queue.follow(stack, host, retries)
 
         has_stale = any(product.wanted for product in self.ledger.stale)
         will_derive = (has_stale or bool(host.forced)) and not host.only_touches
         if will_derive:
             stack.enter_context(warm.serving())
-        reporter = WorkflowReporter(self.ledger, self._asked)
+        reporter = WorkflowReporter(self.ledger, self._asked, watch)
         stack.enter_context(reporter.following_workflow(will_derive or bool(self.plan.to_compute)))
 
     def _write_tickets(self, jobs: Mapping[str, sizing.Job]) -> None:

@@ -9,7 +9,7 @@ import os
 import socket
 import time
 from collections.abc import Callable, Iterator, Sequence, Set
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -20,6 +20,7 @@ from ..sweep import progress
 from ..sweep.layout import Layout, is_locked
 from ..sweep.progress import ProgressReporter, Row, View
 from .environment import DISPLAY_VARIABLE
+from .queues.watch import QueueWatch
 from .staleness import Ledger, Product, ProductKey, products_of
 from .steps import STEPS
 
@@ -35,12 +36,16 @@ class WorkflowReporter(ProgressReporter):
     Args:
         ledger: The products of the config.
         asked: The products that the targets need. It grows as Snakemake finds them.
+        queue: What the jobs are doing, if they go to a queue.
     """
 
-    def __init__(self, ledger: Ledger, asked: Set[Product]) -> None:
+    def __init__(
+        self, ledger: Ledger, asked: Set[Product], queue: QueueWatch | None = None
+    ) -> None:
         super().__init__(ledger.config, ledger.layout)
         self.ledger = ledger
         self._asked = asked
+        self._queue = queue
         self._has_display = DISPLAY_VARIABLE in os.environ
 
     @contextmanager
@@ -49,18 +54,42 @@ class WorkflowReporter(ProgressReporter):
         with ExitStack() as stack:
             stack.callback(self._print_closing_text)
             if has_work:
-                stack.enter_context(heartbeat(self.layout, self.config, lambda: self.rate))
+                stack.enter_context(self._heartbeat())
                 stack.enter_context(self.reporting(self._has_display))
             yield
 
     def view(self) -> View:
         rows, sentence = super().view()
+        if self._queue and self._queue.is_idle:  # no time can be promised
+            sentence = progress.describe_time_left(rows, rate=0)
+        if self._queue and self._queue.sentence:
+            sentence += f" {self._queue.sentence}"
         due = self.ledger.stale & self._asked
         waiting = [each.step for each in due if each.receipt().identity != each.identity]
         if waiting and not any(row.left for row in rows):
             labels = dict.fromkeys(step.label for name, step in STEPS.items() if name in waiting)
             sentence += f" Still to make: {', '.join(labels)}."
         return View([*rows, _row_of_products(len(due) - len(waiting), len(due))], sentence)
+
+    def describe_wait(self) -> str:
+        if self._queue and not self.config.scheduler:
+            return "waiting for runs from the queue."
+        return super().describe_wait()
+
+    def seconds_at_work(self) -> float:
+        """Leave out the wait in a queue, which says nothing of how fast the jobs are."""
+        return super().seconds_at_work() - (self._queue.idle_seconds if self._queue else 0)
+
+    def _heartbeat(self) -> AbstractContextManager[None]:
+        queue = self._queue
+        if not queue:
+            return heartbeat(self.layout, self.config, lambda: self.rate)
+        return heartbeat(
+            self.layout,
+            self.config,
+            rate=lambda: 0.0 if queue.is_idle else self.rate,
+            describe_queue=lambda: queue.sentence,
+        )
 
     def _print_closing_text(self) -> None:
         out_of_date = self.ledger.out_of_date_files()
@@ -114,6 +143,7 @@ class _Heartbeat(TypedDict, total=False):
     host: str
     time: float
     rate: float  # as `ProgressReporter.rate`
+    queue: str  # what the jobs are doing, if they are in a queue
 
 
 def _heartbeat_path(layout: Layout) -> Path:
@@ -121,7 +151,12 @@ def _heartbeat_path(layout: Layout) -> Path:
 
 
 @contextmanager
-def heartbeat(layout: Layout, config: Config, rate: Callable[[], float]) -> Iterator[None]:
+def heartbeat(
+    layout: Layout,
+    config: Config,
+    rate: Callable[[], float],
+    describe_queue: Callable[[], str] = str,
+) -> Iterator[None]:
     """Keep rewriting the heartbeat file within this block."""
     tree = {key: value for key, value in config.tree.items() if key != "user"}
 
@@ -130,7 +165,9 @@ def heartbeat(layout: Layout, config: Config, rate: Callable[[], float]) -> Iter
             files.write(_heartbeat_path(layout), json.dumps(content, default=str))
 
     def beat() -> None:
-        write({"host": socket.gethostname(), "time": time.time(), "rate": rate(), "config": tree})
+        queue = describe_queue()
+        host = socket.gethostname()
+        write({"host": host, "time": time.time(), "rate": rate(), "queue": queue, "config": tree})
 
     beat()
     try:
@@ -191,5 +228,7 @@ def print_status(config_path: Path | None, layout: Layout) -> None:
     console.print(progress.as_table(View(rows, sentence), console, with_all_rows=True))
     for line in plan.warnings():
         console.print(line, soft_wrap=True)
+    if is_running and beat.get("queue"):
+        console.print(beat["queue"], soft_wrap=True)
     for line in progress.describe_unconverged(plan.surveys.values()):
         console.print(f"Not converged: {line}", soft_wrap=True)

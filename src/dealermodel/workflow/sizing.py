@@ -20,8 +20,10 @@ LOCAL_SECONDS = 30.0
 QUEUED_SECONDS = 300.0
 #: Snakemake spends milliseconds on each job, even in a dry run. Past this many, jobs grow instead.
 MOST_JOBS = 300
-#: A retry asks for twice the time of the attempt before, up to this factor.
-MOST_EXTRA_TIME = 8
+#: Each attempt up to this one asks for more time and memory than the one before.
+LARGEST_ATTEMPT = 4
+#: What a job needs beside its runs: Snakemake on the node, the libraries and a first compilation
+BASE_MEGABYTES = 1200
 
 
 class Site(NamedTuple):
@@ -30,6 +32,14 @@ class Site(NamedTuple):
     slots: int  # how many run at once: the cores of this machine, or --jobs in a queue
     queued: bool = False
     most_threads: int = 1  # of one job in a queue
+
+
+class Request(NamedTuple):
+    """What one job asks a queue for. What it leaves to the queue is 0."""
+
+    threads: int
+    minutes: int
+    megabytes: int
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,7 @@ class Job:
     checkpoint_seconds: float
     batches: list[PlannedBatch] = field(default_factory=list)
     to_refine: list[PointsToRefine] = field(default_factory=list)
+    recipe_keys: list[str] = field(default_factory=list)  # of all the points that it works on
     threads: int = 1
     seconds: float = 0.0  # estimated, with those threads
     megabytes: float = 0.0  # estimated, for one run
@@ -55,6 +66,7 @@ class Job:
             **common,
             "batches": self.batches,
             "to_refine": self.to_refine,
+            "recipe_keys": self.recipe_keys,
             "checkpoint_seconds": self.checkpoint_seconds,
             "threads": self.threads,
             "seconds": self.seconds,
@@ -62,35 +74,54 @@ class Job:
         }
 
 
-def minutes(ticket: Mapping[str, Any], threads: int, attempt: int) -> int:
+def minutes(ticket: Mapping[str, Any], threads: int, attempt: int, most: float = math.inf) -> int:
     """Say how much time a job asks a queue for.
 
     Args:
         ticket: What `Invocation.needs` gives for the job.
         threads: The threads that the job gets, which may be fewer than were planned.
         attempt: 1 at first, 2 at the first retry, and so on.
+        most: The minutes that the queue allows. A job that needs more goes on in its next attempt.
 
     Returns:
         The minutes: three to start and compile, and three times the estimate. A retry gets more.
     """
     seconds = ticket["seconds"] * max(ticket["threads"] / threads, 1)
-    extra_for_retry = min(2 ** (attempt - 1), MOST_EXTRA_TIME)
-    return math.ceil((3 + 3 * seconds / 60) * extra_for_retry)
+    extra_for_retry = 2 ** (min(attempt, LARGEST_ATTEMPT) - 1)
+    return math.ceil(min((3 + 3 * seconds / 60) * extra_for_retry, most))
 
 
-def megabytes(ticket: Mapping[str, Any], threads: int, attempt: int) -> int:
+def megabytes(ticket: Mapping[str, Any], threads: int, attempt: int, most: float = math.inf) -> int:
     """Say how much memory a job asks a queue for.
 
     Args:
         ticket: What `Invocation.needs` gives for the job.
         threads: The threads that the job gets.
         attempt: 1 at first, 2 at the first retry, and so on.
+        most: The megabytes that the queue allows. They limit only what a retry adds.
 
     Returns:
-        The megabytes: 600, and twice the estimate for each thread. A retry gets more.
+        The megabytes: 1200, and twice the estimate for each thread. A retry gets more.
     """
-    extra_for_retry = min(attempt, 4)
-    return math.ceil(extra_for_retry * (600 + 2 * threads * ticket["megabytes"]))
+    at_first = BASE_MEGABYTES + 2 * threads * ticket["megabytes"]
+    wanted = at_first * min(attempt, LARGEST_ATTEMPT)
+    return math.ceil(max(at_first, min(wanted, most)))
+
+
+def describe_requests(requests: Sequence[Request]) -> str:
+    """Sum up the jobs of a dry run, for a user who plans an allocation.
+
+    >>> print(describe_requests([Request(1, 4, 1300), Request(4, 20, 1500)]))
+    Jobs for the queue: 2. The largest ask for 4 CPUs, 20 min and 1500 MB.
+    Together they ask for 1.4 CPU hours.
+    """
+    threads, minutes, megabytes = map(max, zip(*requests, strict=True))
+    hours = sum(request.threads * request.minutes for request in requests) / 60
+    return (
+        f"Jobs for the queue: {len(requests)}. The largest ask for {threads} "
+        f"CPU{'s' if threads > 1 else ''}, {minutes} min and {megabytes} MB.\n"
+        f"Together they ask for {math.ceil(10 * hours) / 10:g} CPU hours."
+    )
 
 
 def jobs_for(plan: Plan, site: Site) -> list[Job]:
@@ -141,6 +172,7 @@ def _simulate_jobs(plan: Plan, site: Site) -> Iterator[Job]:
                 studies,
                 plan.config.checkpoint_seconds,
                 batches=_as_plain_data(share),
+                recipe_keys=[batch.recipe.key for batch in share],
                 threads=used_threads,
                 seconds=(cost_of(share) + (used_threads - 1) * longest_run) / used_threads,
                 megabytes=_megabytes_of(share),
@@ -207,6 +239,7 @@ def _refine_jobs(survey: Survey, site: Site, checkpoint_seconds: float) -> Itera
             (survey.study.name,),
             checkpoint_seconds,
             to_refine=[{"keys": survey.study.keys, "indices": indices}],
+            recipe_keys=[batch.recipe.key for batch in batches],
             threads=threads,
             seconds=cost / threads + max(batch.seconds_each for batch in batches),
             megabytes=_megabytes_of(batches),

@@ -14,6 +14,7 @@ from typing import Any, TypedDict
 
 from .._helpers import files
 from ..provenance import digest
+from ..runs import checkpoint
 from ..sweep.layout import Layout
 
 FOLDER = Path(".snakemake", "dealermodel")
@@ -59,6 +60,7 @@ class RunsTicket(Ticket):
 
     batches: list[PlannedBatch]
     to_refine: list[PointsToRefine]
+    recipe_keys: list[str]
     checkpoint_seconds: float
     threads: int
     seconds: float
@@ -118,6 +120,25 @@ def is_hopeless(path: Path) -> bool:
 
 def _failure_note(path: Path) -> Path:
     return path.with_suffix(".failed")
+
+
+def last_saved(path: Path) -> float:
+    """Return when a run or a checkpoint of a ticket's points was last written, or else 0."""
+    dates = [0.0]
+    with suppress(OSError, ValueError):
+        ticket = read(path)
+        keys = set(ticket.get("recipe_keys", ()))
+        layout = Layout(Path(ticket["results"]))
+        folders = [folder for folder in layout.cache.glob("*/*") if folder.name in keys]
+        checkpoints = [
+            file
+            for file in layout.checkpoints.glob(f"*{checkpoint.SUFFIX}")
+            if file.name.partition("-seed-")[0] in keys
+        ]
+        for saved in (*folders, *checkpoints):
+            with suppress(FileNotFoundError):  # another job has just finished that run
+                dates.append(saved.stat().st_mtime)
+    return max(dates)
 
 
 def frozen_copy_of(path: Path) -> Path:

@@ -82,12 +82,11 @@ def freeze_config_files(workflow: Any, copy: Callable[[Path], Path]) -> None:
         settings.configfiles = [copy(Path(path)) for path in settings.configfiles]
 
 
-def skip_hopeless_retries(stack: ExitStack, is_hopeless: Callable[[Path], bool]) -> None:
-    """Keep Snakemake from retrying a failed job of ours whose ticket `is_hopeless`."""
+def steer_retries(stack: ExitStack, count_failure: Callable[[Any], None]) -> None:
+    """Have `count_failure` see each failed job, before Snakemake decides whether to retry it."""
 
     def on_error(original: Any, scheduler: Any, job: Any, *arguments: Any, **options: Any) -> None:
-        if is_our_job(job) and job.input and is_hopeless(Path(job.input[0])):
-            job.attempt = max(job.attempt, job.restart_times + 1)
+        count_failure(job)
         original(scheduler, job, *arguments, **options)
 
     with warning_if_unknown("a job whose runs fail is retried as if it had been killed"):
