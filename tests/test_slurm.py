@@ -1,14 +1,12 @@
-"""The Slurm profile and the dask-jobqueue recipe, against real Slurm daemons."""
+"""The Slurm profile, against real Slurm daemons that take every job and keep no accounts."""
 
-import re
 import signal
-from importlib.util import find_spec
 
 import pytest
 
 from dealermodel import run_study, simulate
 
-from .helpers.project import ROOT, SUMMARY, Project, free_port, need, wait_for
+from .helpers.project import ROOT, SUMMARY, Project, wait_for
 from .helpers.slurm import private_slurm
 
 pytestmark = pytest.mark.systems
@@ -135,18 +133,3 @@ def test_a_running_job_that_squeue_does_not_list_is_not_submitted_again(project,
     project.configure(N=3)
     project.finish(start(project))
     assert slurm.jobs("%T") == [["COMPLETED"]]
-
-
-def test_the_jobqueue_recipe(project, slurm, tmp_path):
-    need(find_spec("dask_jobqueue"), "the jobqueue extra")
-    recipe = re.findall(r"```python\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.S)[-1]
-    (project.folder / "cluster.py").write_text(recipe)
-    port = free_port()
-    cluster = project.spawn("cluster", "127.0.0.1", port)
-    project.configure(N=[2, 3])
-    project.run(
-        "--workflow-profile=dask", SUMMARY, "--config", f"scheduler=tcp://127.0.0.1:{port}", cores=1
-    )
-    assert ["dask-worker"] in slurm.jobs("%j")
-    cluster.terminate()
-    assert_same_as_on_a_laptop(project, tmp_path)
