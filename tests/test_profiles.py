@@ -96,6 +96,18 @@ def test_default_storage_is_refused_before_its_plugin_is_asked_for(tmp_path, fla
 
 
 @pytest.mark.systems
+def test_a_bad_timeout_and_an_unknown_queue_are_named(project):
+    need(find_spec("snakemake_executor_plugin_cluster_generic"), "the queue extra")
+    project.configure(N=3)
+    project.env["PATH"] = str(project.folder)  # which has no queue's commands
+    options = ["--workflow-profile=queue", "--cluster-generic-submit-cmd=condor_submit"]
+    project.run(*options, "--resources", "queue_timeout=0", ok=False)
+    assert "Error: queue_timeout must be a whole number of seconds" in project.output
+    project.run(*options, ok=False)
+    assert "'condor_submit' is for no PBS, SGE, LSF or Slurm" in project.output
+
+
+@pytest.mark.systems
 @pytest.mark.parametrize("shared", ["none", "persistence software-deployment sources"])
 def test_a_queue_without_a_shared_disk_is_refused(project, shared):
     need(find_spec("snakemake_executor_plugin_slurm"), "the slurm extra")

@@ -185,11 +185,13 @@ def test_a_job_that_can_never_start_is_cancelled_and_not_retried(project, site):
     assert site.jobs("%T") == [["CANCELLED"]]
 
 
-def test_a_job_that_fails_before_its_rule_starts_is_quoted(project, site):
+@pytest.mark.parametrize("profile", [[*SLURM, *send_to("physics")], ["--profile=queue"]])
+def test_a_job_that_fails_before_its_rule_starts_is_quoted(project, site, profile):
+    torque_profile(project, "physics")
     project.configure(N=3)
-    options = [*SLURM, *send_to("physics"), "--precommand=no-such-program", "--retries=1"]
+    options = [*profile, "--precommand=no-such-program", "--retries=1"]
     output = project.finish(start(project, *options), ok=False)
-    assert len(re.findall(r"ends with: .*no-such-program.*not found", output)) == 2
+    assert len(re.findall(r"Error: \w+ job .*no-such-program.*not found", output)) == 2
     assert "used up its 1 retries" in output
 
 

@@ -5,7 +5,9 @@ executor: cluster-generic
 # The workflow sets this variable. It finds the kind of queue from the submit command, and cancels
 # the jobs itself. The trap keeps Ctrl-C from breaking a poll, which would lose track of the jobs.
 cluster-generic-status-cmd: >-
-  trap '' INT TERM; "$DEALERMODEL_PYTHON" -P -m dealermodel.workflow.queues.status_command
+  trap '' INT TERM;
+  "${DEALERMODEL_PYTHON:?the profile queue needs a target that uses the rules of dealermodel}"
+  -P -m dealermodel.workflow.queues.status_command
 jobscript: jobscript.sh
 
 # As in the Slurm profile

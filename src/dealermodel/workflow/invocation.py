@@ -159,20 +159,9 @@ class Invocation:
                 if self.host.is_executing:
                     self._lock_and_start_helpers()
                 elif self.host.site.queued and self.host.executor == "dryrun":
-                    self._print_requests_at_end()
+                    queue.sum_up_at_end(self.host)
                 self._write_tickets(self._jobs)
         return self._jobs
-
-    def _print_requests_at_end(self) -> None:
-        def print_requests() -> None:
-            with patches.warning_if_unknown("the jobs' requests are not summed up"):
-                requests = self.host.requests()
-                if requests:
-                    print(sizing.describe_requests(requests), file=sys.stderr)
-
-        stack = ExitStack()  # which calls it only once
-        stack.callback(print_requests)
-        call_at_end(stack.close)
 
     def _lock_and_start_helpers(self) -> None:
         host = self.host

@@ -117,6 +117,8 @@ class GenericFollower:
             message = f"{self._name} job {job_id} has ended: {status.reason}."
             if status.phase != Phase.FAILED:
                 message = f"Warning: {message}"
+            elif status.advice:
+                message = f"Error: {message} {status.advice}"
             if status.phase == Phase.EVICTED:
                 self._retries.evicted.add(submission.job)
         self._channel.forget(job_id)

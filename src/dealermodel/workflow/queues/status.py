@@ -28,7 +28,7 @@ class Status(NamedTuple):
 
     phase: Phase
     reason: str = ""  # such as "pending (Priority)". It can follow a count of jobs, or "ended:".
-    advice: str = ""  # whole sentences that say what the user can do
+    advice: str = ""  # whole sentences that say what the user can do, or should know
 
 
 def unanswered(complaint: str) -> Status:

@@ -38,7 +38,7 @@ class Channel(NamedTuple):
             return Status(Phase.KILLED)
         status = SYSTEMS[self.system].status_of(job_id)
         # An exit code counts only now, since a job that is requeued has left one too.
-        if status.phase in (Phase.GONE, Phase.UNKNOWN):
+        if status.phase in (Phase.GONE, Phase.UNKNOWN, Phase.FAILED):
             status = self._judge_by_exit_code(job_id, status)
         if status.phase == Phase.DONE:
             self.forget(job_id)
@@ -65,9 +65,10 @@ class Channel(NamedTuple):
         self._exit_file(job_id).unlink(missing_ok=True)
 
     def _judge_by_exit_code(self, job_id: str, status: Status) -> Status:
-        code = ""
+        text = ""
         with suppress(OSError):
-            code = self._exit_file(job_id).read_text().strip()
+            text = self._exit_file(job_id).read_text(errors="replace")
+        code, _, cause = text.strip().partition("\n")
         if code == "0":
             return Status(Phase.DONE)
         if status.phase == Phase.UNKNOWN:
@@ -75,7 +76,10 @@ class Channel(NamedTuple):
         if code.isdecimal() and int(code) > 128:
             return Status(Phase.KILLED, f"killed by signal {int(code) - 128}")
         if code:
-            return Status(Phase.FAILED, f"failed with exit code {code}")
+            last_words = f"Its last words: {cause}" if cause else ""
+            return Status(Phase.FAILED, f"failed with exit code {code}", last_words)
+        if status.phase == Phase.FAILED:
+            return status
         first_missed = Path(self.notes, f"{job_id}.gone")
         if not first_missed.exists():
             first_missed.write_text(str(time.time()))

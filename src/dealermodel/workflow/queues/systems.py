@@ -69,7 +69,7 @@ def _pbs_status(job_id: str) -> Status:
 
 
 def _sge_status(job_id: str) -> Status:
-    answer = ask("qstat", "-s", "a")  # the user's own jobs, in every state
+    answer = ask("qstat")  # with -j, it would not give the state
     if answer.code:
         return unanswered(answer.complaint)
     rows = [line.split() for line in answer.output.splitlines()]
