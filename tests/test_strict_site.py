@@ -6,8 +6,10 @@ It also stands behind the profile `queue`, through Slurm's own imitation of PBS'
 import re
 import shutil
 import signal
+from contextlib import suppress
 from importlib.util import find_spec
 
+import psutil
 import pytest
 
 from dealermodel import simulate
@@ -60,6 +62,12 @@ def site(shared_slurm, project, monkeypatch):
     slurm_limits.limits_at.cache_clear()
     yield Site(shared_slurm)
     shared_slurm.empty_the_queue()
+    # A node that is set down loses track of a process of its job, which would then stay for good.
+    for process in psutil.process_iter(["cwd", "cmdline"]):
+        is_ours = process.info["cwd"] == str(project.folder)
+        if is_ours and "slurm-jobstep" in (process.info["cmdline"] or ()):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
     shared_slurm("scontrol", "update", "PartitionName=brief", "State=UP")
 
 
