@@ -120,7 +120,7 @@ def test_a_zip_file_on_a_web_server(web, store, tmp_path):
 
 @pytest.mark.systems
 def test_s3(store, tmp_path, monkeypatch):
-    pytest.importorskip("s3fs", minversion="2025.2")
+    need(find_spec("s3fs"), "s3fs")
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     with serving(tmp_path, "Credential=reader/") as server:
         options = {

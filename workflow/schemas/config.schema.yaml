@@ -15,7 +15,8 @@ properties:
     description: The address of a Dask cluster, such as `tcp://host:8786`.
     type: [string, 'null']
   worker_timeout:
-    description: How many seconds to wait while the Dask cluster has no worker.
+    description: How many seconds to wait while the Dask cluster has no worker that
+      can compute.
     default: 60.0
     type: [number, string]
   checkpoint_seconds:

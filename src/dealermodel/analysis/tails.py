@@ -80,12 +80,13 @@ def tail_masses(runs: xr.Dataset) -> xr.DataArray:
 
 
 def main_tail(runs: xr.Dataset) -> xr.DataArray:
-    """Return the `tail_masses` at the least depth, which is the edge of a bin nearest to L/2.
+    """Return the `tail_masses` at the depth L/2, or at the next one if no bin ends there.
 
     The result is over the keys that are dimensions, under their own names, and `seed`. Its
     coordinate `beyond` is that depth in units of L.
     """
-    masses = tail_masses(runs).rename(depth="beyond").isel(beyond=0)
+    masses = tail_masses(runs).rename(depth="beyond")
+    masses = masses.isel(beyond=np.argmax(masses.beyond.values >= DEPTHS[0]))
     depth_column = model_of(runs).depth_column
     return masses.rename({depth_column: "depth"}) if depth_column in masses.coords else masses
 

@@ -4,6 +4,7 @@ How much room a label has is known only once the panels are laid out. So `fit_wo
 and then breaks long titles into lines, thins crowded ticks, and moves legends off the data.
 """
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
@@ -117,6 +118,10 @@ def _label_short_log_axis(axis: Axis) -> None:
     if not isinstance(axis.get_major_formatter(), LogFormatter):
         return
     low, high = sorted(axis.get_view_interval())
+    if math.isclose(low, high):  # Matplotlib leaves no room around a single point
+        low /= 2
+        high *= 2
+        axis.set_view_interval(low, high, ignore=True)
     axis.set_minor_formatter(NullFormatter())
     if high < 100 * low:
         is_very_short = high < 5 * low

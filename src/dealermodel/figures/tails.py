@@ -125,18 +125,19 @@ def _peak_panel(ax: Axes, runs: xr.Dataset, peaks: xr.Dataset) -> str:
     about_marks = plot_peaks(ax, peaks.depth.values, peaks, runs.N.values)
     if _is_papers_market(runs) and is_free(runs):
         ax.axhline(PAPER_N_STAR, label=f"the paper's {PAPER_N_STAR}", **REFERENCE)
+    shallowest = min(peaks.depth[0].item(), 0.5) - 0.02  # coarse bins move the depths
     deepest = peaks.depth[-1].item() + 0.02
     ax.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel="depth $x/L$", ylabel="$N^*$", xlim=(0.48, deepest))
+    ax.set(xlabel="depth $x/L$", ylabel="$N^*$", xlim=(shallowest, deepest))
     if _is_papers_market(runs):
-        _shade_out_of_reach(ax, deepest)
+        _shade_out_of_reach(ax, shallowest, deepest)
     ax.set_ylim(1.5, None)
     plotting.legend(ax, 0.1, loc="upper left")
     return about_marks
 
 
-def _shade_out_of_reach(ax: Axes, deepest: float) -> None:
-    depths = np.linspace(0.48, min(deepest, 0.95))
+def _shade_out_of_reach(ax: Axes, shallowest: float, deepest: float) -> None:
+    depths = np.linspace(shallowest, min(deepest, 0.95))
     fewest = 1 / (1 - depths)  # none of N traders is further out than (1 − 1/N) L
     ax.fill_between(depths, 1, fewest, color="0.9", lw=0, label="out of reach", gid=DECORATION)
     ax.plot(depths, fewest, color="0.8", lw=0.6, label="_fewest traders that reach x")
