@@ -157,7 +157,8 @@ CONFIG_KEYS = {
         "The address of a [Dask cluster](docs/dask.md), such as `tcp://host:8786`.",
     ),
     "worker_timeout": Key(
-        values.real(1, 1e7), "How many seconds to wait while the Dask cluster has no worker that can compute."
+        values.real(1, 1e7),
+        "How many seconds to wait while the Dask cluster has no worker that can compute.",
     ),
     "checkpoint_seconds": Key(
         values.real(0.01, 1e9),
