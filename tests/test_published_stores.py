@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 from dealermodel import open_store
-from dealermodel.errors import ConfigError, FormatError
+from dealermodel.errors import ConfigError, DealerModelWarning, FormatError
 
 from .helpers.project import free_port, need, run_python
 from .helpers.samples import stored
@@ -153,3 +153,40 @@ def test_a_missing_library_is_named():
             print(error)
     """
     assert "aiohttp" in run_python(code)
+
+
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        (".checksums", lambda data: data[:300]),
+        (".checksums", lambda data: b"{}"),
+        (".zmetadata", lambda data: data[:300]),
+        (".zmetadata", lambda data: data.replace(b"<f8", b">f8")),
+        (".zattrs", lambda data: data.replace(b'"L": 2.0', b'"L": 3.0')),
+        (".zgroup", lambda data: b""),
+    ],
+)
+def test_damaged_metadata_is_named(store, tmp_path, name, damage):
+    copy = shutil.copytree(store, tmp_path / "copy.zarr")
+    (copy / name).write_bytes(damage((copy / name).read_bytes()))
+    with pytest.raises(FormatError, match=f"its file {name} is missing or altered"):
+        open_store(copy)
+
+
+def test_a_copy_without_its_checksums_opens_with_a_warning(store, tmp_path):
+    copy = shutil.copytree(store, tmp_path / "copy.zarr")
+    (copy / ".checksums").unlink()
+    with pytest.warns(DealerModelWarning, match="an altered chunk would go unnoticed"):
+        xr.testing.assert_identical(open_store(copy), open_store(store))
+
+
+def test_a_zip_file_on_a_server_is_downloaded_anew_at_each_call(store, tmp_path):
+    need(find_spec("aiohttp"), "aiohttp")
+    (tmp_path / "runs.zip").write_bytes(b"half an upload")
+    options = {"http": {"headers": {"Authorization": "secret"}}}
+    with serving(tmp_path, "secret") as server:
+        url = f"zip://runs.zarr::simplecache::{server.url}/runs.zip"
+        with pytest.raises(FormatError, match="not a zip file"):
+            open_store(url, storage_options=options)
+        shutil.make_archive(tmp_path / "runs", "zip", store.parent, store.name)
+        xr.testing.assert_identical(open_store(url, storage_options=options), open_store(store))

@@ -15,7 +15,7 @@ from ...potentials.functions import Function
 from ...provenance import digest, require_readable
 from ...runs import Recipe
 
-#: This file of a store has the `Checksum` of each chunk, by the chunk's path within the store.
+#: This file of a store has the `Checksum` of each chunk and of the metadata, by their paths in it.
 MANIFEST = ".checksums"
 
 
@@ -63,12 +63,10 @@ class Checksum(NamedTuple):
 
 
 def write_manifest(store: Path) -> None:
-    """Record the checksum of every chunk of a new store."""
-    chunks = {
-        path.relative_to(store).as_posix(): Checksum.of(path.read_bytes())
-        for path in sorted(store.glob("*/[0-9]*"))
-    }
-    (store / MANIFEST).write_text(json.dumps(chunks))
+    """Record the checksum of every chunk of a new store, and of the metadata that is read."""
+    paths = sorted([*store.glob(".z*"), *store.glob("*/[0-9]*")])
+    checksums = {x.relative_to(store).as_posix(): Checksum.of(x.read_bytes()) for x in paths}
+    (store / MANIFEST).write_text(json.dumps(checksums))
 
 
 def checksums_of(path: Path) -> dict[Path, Checksum]:

@@ -7,6 +7,7 @@ chunk is checked as it is read, against what the store held when it was opened.
 import json
 import math
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import product
@@ -17,7 +18,7 @@ import xarray as xr
 from zarr.buffer import cpu
 from zarr.storage import MemoryStore
 
-from ...errors import ConfigError, FormatError
+from ...errors import ConfigError, DealerModelWarning, FormatError
 from ...models import MODELS
 from ...provenance import require_readable
 from ...runs.datasets import with_entries
@@ -33,6 +34,9 @@ _NEEDING_TRANSACTIONS = (
     "trade_time",
     "trade_price",
 )
+#: We wrote a manifest into every store from this format on. A user's own `to_zarr` writes none.
+_ALWAYS_CHECKED_FROM = 2
+_BUSY_STATUSES = (429, 500, 502, 503, 504)  # of HTTP
 _HIDDEN_FILES = "A copy must include the hidden files, whose names start with a dot."
 
 
@@ -96,17 +100,25 @@ def open_to_reduce(path: str | os.PathLike[str]) -> xr.Dataset:
 
 def _open(files: "_CheckedFiles", keeps_what_is_read: bool) -> xr.Dataset:
     store: Any = MemoryStore(files, read_only=True)  # type: ignore[arg-type]
-    runs = xr.open_dataset(
-        store,
-        engine="zarr",
-        zarr_format=2,
-        consolidated=True,
-        decode_timedelta=False,
-        cache=keeps_what_is_read,
-    )
+    try:
+        runs = xr.open_dataset(
+            store,
+            engine="zarr",
+            zarr_format=2,
+            consolidated=True,
+            decode_timedelta=False,
+            cache=keeps_what_is_read,
+        )
+    except FormatError:
+        raise
+    except (ValueError, FileNotFoundError) as error:  # older stores have no checksums of these
+        raise files.damage_error(".zmetadata or .zgroup") from error
     require_readable(files.path, runs.attrs["format_version"])
     if files.manifest is None:
         _refuse_unexplained_gaps(runs, files)
+        if runs.attrs["format_version"] >= _ALWAYS_CHECKED_FROM:
+            text = f"{files.path} has no file {MANIFEST}, so an altered chunk would go unnoticed."
+            warnings.warn(f"{text} {_HIDDEN_FILES}", DealerModelWarning, stacklevel=3)
     files.refuse_if_replaced()
     runs.attrs = with_entries(runs.attrs)
     for variable in runs.variables.values():  # Zarr 2's codecs would stop a default `to_zarr`
@@ -120,6 +132,9 @@ class _CheckedFiles(Mapping[str, Any]):
     def __init__(self, path: str, storage_options: Mapping[str, Any]) -> None:
         self.path = path
         self.is_url = "://" in path or "::" in path
+        if "simplecache::" in path:  # or fsspec would give what it downloaded at an earlier call
+            fresh = {"skip_instance_cache": True, **storage_options.get("simplecache", {})}
+            storage_options = {**storage_options, "simplecache": fresh}
         try:
             with self._explaining_failure():
                 self.disk, root = fsspec.url_to_fs(path, **storage_options)
@@ -131,23 +146,34 @@ class _CheckedFiles(Mapping[str, Any]):
         except (OSError, ValueError, KeyError, TypeError):
             raise FormatError(f"{path} is not a dealermodel store. {self._advice()}") from None
         #: Stores of release 0.1.0 have none, and can only be checked against their own listing.
-        self.manifest: dict[str, list[int]] | None = None
-        with suppress(FileNotFoundError, ValueError):
-            self.manifest = json.loads(self._read(MANIFEST))
+        self.manifest = self._read_manifest()
         self.chunks = set(self.manifest or self._listing())
         if not self.chunks:
             raise FormatError(
-                f"{path} has no file {MANIFEST}, and its server does not list its files, so it "
+                f"{path} has no file {MANIFEST}, and its files cannot be listed, so it "
                 f"cannot be checked. {_HIDDEN_FILES} A store of release 0.1.0 must be downloaded."
             )
+
+    def _read_manifest(self) -> dict[str, list[int]] | None:
+        try:
+            data = self._read(MANIFEST)
+        except FileNotFoundError:
+            return None
+        with suppress(ValueError):
+            manifest = json.loads(data)
+            if manifest and isinstance(manifest, dict):
+                return manifest
+        raise self.damage_error(MANIFEST)
 
     def _advice(self) -> str:
         """Name the likely reasons why no store is found at the path."""
         if self.path.endswith(".zip") and "zip:" not in self.path:
-            return f"Name the store's folder within the zip file: zip://runs.zarr::{self.path}"
+            whole = f"simplecache::{self.path}" if self.is_url else self.path
+            return f"Name the store's folder within the zip file: zip://runs.zarr::{whole}"
         if self.is_url:
-            return f"Check the URL, and any `storage_options` that it needs. {_HIDDEN_FILES}"
-        return "(Open your own copies with xarray.open_zarr.)"
+            advice = "Check that the URL exists, and any `storage_options` that it needs."
+            return f"{advice} {_HIDDEN_FILES}"
+        return f"{_HIDDEN_FILES} (Open what you saved yourself with xarray.open_zarr.)"
 
     @contextmanager
     def _explaining_failure(self) -> Iterator[None]:
@@ -161,6 +187,8 @@ class _CheckedFiles(Mapping[str, Any]):
         except Exception as error:
             if isinstance(error, ImportError):
                 advice = " Install that package."
+            elif isinstance(error, TimeoutError) or getattr(error, "status", 0) in _BUSY_STATUSES:
+                advice = " The server is busy or does not answer. Try again later."
             else:
                 advice = " Check the URL and its `storage_options`." if self.is_url else ""
             cause = str(error).rstrip(".") or type(error).__name__
@@ -171,7 +199,7 @@ class _CheckedFiles(Mapping[str, Any]):
             return bytes(self.disk.cat_file(f"{self.root}/{name}"))
 
     def _listing(self) -> list[str]:
-        with suppress(FileNotFoundError), self._explaining_failure():
+        with suppress(FileNotFoundError, FormatError), self._explaining_failure():
             return [name.removeprefix(self.root).lstrip("/") for name in self.disk.find(self.root)]
         return []
 
