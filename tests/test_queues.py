@@ -102,6 +102,8 @@ def test_no_job_is_judged_while_slurm_does_not_answer(answers):
 )
 def test_reasons_to_pend(phase, reasons):
     assert {Record("PENDING", each, "main").status.phase for each in reasons.split()} == {phase}
+    closed = "Job's account not permitted to use this partition (main allows a not b)"
+    assert Record("PENDING", closed, "main").status.phase == Phase.IMPOSSIBLE
     assert Record("PENDING", "PartitionTimeLimit", "brief,main").status.phase == Phase.WAITING
 
 

@@ -123,6 +123,14 @@ def test_a_refusal_is_final_and_comes_with_advice(project, site, options, words,
     assert log.read_text().count("Simulating") == 1
 
 
+def test_a_partition_that_is_closed_to_the_account_is_not_waited_for(project, site):
+    project.configure(N=3)
+    site.slurm("scontrol", "create", "PartitionName=closed", "Nodes=ALL", "AllowAccounts=pair")
+    output = project.finish(start(project, *SLURM, *send_to("physics", "closed")), ok=False)
+    assert "a job can never start" in output
+    assert "slurm_partition=NAME. The partitions: main, brief, spare, urgent." in output
+
+
 def test_a_run_outlasts_preemption_requeueing_and_its_node_under_the_sites_profile(project, site):
     """With one retry, and a job that is ended twice, only its progress can keep it going."""
     site_profile = project.write(

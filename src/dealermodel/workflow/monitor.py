@@ -74,7 +74,9 @@ class WorkflowReporter(ProgressReporter):
 
     def describe_wait(self) -> str:
         if self._queue and not self.config.scheduler:
-            return "waiting for runs from the queue."
+            if self._queue.sentence:
+                return "waiting for runs from the queue."
+            return "waiting for the queue to take a job, or to answer."
         return super().describe_wait()
 
     def seconds_at_work(self) -> float:

@@ -5,6 +5,7 @@ The plugin polls with our status command. This module reads the notes that the c
 
 import json
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterable
@@ -28,10 +29,10 @@ PYTHON_VARIABLE = "DEALERMODEL_PYTHON"
 #: The notes are read this often.
 REVIEW_SECONDS = 2.0
 
-_REFUSED = (
-    "Error: the queue refuses the job, in the words above. Add what it lacks, such as an account, "
-    "to cluster-generic-submit-cmd. If it limits the number of jobs, lower --jobs. If it limits "
-    "their time, add --set-resources simulate:runtime=MINUTES refine:runtime=MINUTES."
+_AFTER_A_REFUSAL = (
+    "Add what it lacks, such as an account, to cluster-generic-submit-cmd. If the queue limits the "
+    "number of jobs, lower --jobs. If it limits their time, add --set-resources "
+    "simulate:runtime=MINUTES refine:runtime=MINUTES."
 )
 
 
@@ -56,6 +57,7 @@ class GenericFollower:
         self._retries = retries
         self._workflow = workflow
         self._errors: dict[str, str] = {}  # of the jobs that were given up, by their IDs
+        self._refusals: dict[str, str] = {}
         command = workflow.executor_settings.submit_cmd or ""
         name = recognise(command)
         if not name:
@@ -109,6 +111,8 @@ class GenericFollower:
         if not job_id:
             self._retries.futile.add(submission.job)
             message = _describe_refusal(submission.external_jobid, msg)
+            # The display prints a message once, so those that differ only in numbers are made one.
+            message = self._refusals.setdefault(re.sub(r"\d+", "", message), message)
         elif job_id in self._errors:
             self._retries.futile.add(submission.job)
             message = self._errors[job_id]
@@ -130,4 +134,5 @@ def _describe_refusal(printed: str | None, plugin_message: str | None) -> str:
         return f"Error: the submit command must print the job's ID first, but printed {printed!r}."
     # The command's errors have gone straight to the terminal, and its output is in the message.
     output = plugin_message.partition("\n")[2].strip()
-    return f"{_REFUSED} It also said: {output}" if output else _REFUSED
+    words = f":\n{output}\n" if output else ", in the words above. "
+    return f"Error: the queue refuses the job{words}{_AFTER_A_REFUSAL}"

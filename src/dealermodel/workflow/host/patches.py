@@ -107,6 +107,9 @@ def stop_our_jobs_when_told(stack: ExitStack, on_sigint: Any = None) -> None:
     def terminated(original: Any, scheduler: Any, *arguments: Any) -> None:
         stop_our_jobs()
         if hasattr(scheduler, "running") and all(map(is_our_job, scheduler.running)):
+            signal.signal(
+                signal.SIGTERM, lambda *_: None
+            )  # a second would cut the cancelling short
             raise KeyboardInterrupt  # this also cancels the jobs in a queue
         original(scheduler, *arguments)
 

@@ -177,7 +177,8 @@ class SlurmFollower:
     def _held_status(self, words: str, destination: Destination, is_queue_empty: bool) -> Status:
         limit = SUBMIT_LIMIT.search(words)
         if not limit:
-            return Status(Phase.STALLED, f"not submitted ({words})", "It is tried again.")
+            advice = "Slurm takes no jobs at present."
+            return Status(Phase.STALLED, f"not submitted ({words})", advice)
         is_shared = "Grp" in limit[0] or "Account" in limit[0]
         if is_queue_empty and not is_shared:  # so the limit is zero
             return Status(Phase.IMPOSSIBLE, f"refused ({words})", advise(words, destination))

@@ -3,7 +3,7 @@
 import math
 import re
 
-from .slurm_limits import Destination, limits_at, partition_names, usable_accounts
+from .slurm_limits import Destination, limits_at, other_open_partitions, usable_accounts
 
 #: Slurm's words for a limit on the number of jobs in the queue
 SUBMIT_LIMIT = re.compile(r"(Assoc|QOS)?(Max|Grp)Submit\w+")
@@ -28,12 +28,14 @@ def advise(words: str, destination: Destination) -> str:
 
     if mentions(r"No such file.*'s(info|acct|acctmgr)'|sbatch: (command )?not found"):
         return "This machine lacks Slurm's commands. Run this on the cluster's login node."
+    if mentions("not.permitted.to.use.this.partition"):
+        return _choose_partition(destination)
     if SUBMIT_LIMIT.search(words) or mentions(r"\baccount(?!ing)|\bproject\b"):
         return _choose_account(destination)
     if mentions(r"time ?limit|wall|MinutesPerJob"):
         return _ask_for_less_time(destination)
     if mentions(r"memory|MaxMem|MinMem"):
-        return "Set the memory with --set-resources simulate:mem_mb=MB refine:mem_mb=MB."
+        return _set_the_memory(destination)
     if mentions(r"cpu|processors|node configuration|PartitionConfig"):
         return (
             "Ask for fewer CPUs with --max-threads N, or choose another partition. "
@@ -59,7 +61,7 @@ def _choose_account(destination: Destination) -> str:
 
 def _choose_partition(destination: Destination) -> str:
     advice = f"Add {_default_resources(destination._replace(partition='NAME'))}."
-    names = partition_names(destination.cluster)
+    names = other_open_partitions(destination)
     return f"{advice} The partitions: {', '.join(names)}." if names else advice
 
 
@@ -68,6 +70,12 @@ def _default_resources(destination: Destination) -> str:
     values = {"slurm_account": destination.account, "slurm_partition": destination.partition}
     pairs = [f"{name}={value}" for name, value in values.items() if value]
     return " ".join(["--default-resources", *pairs])
+
+
+def _set_the_memory(destination: Destination) -> str:
+    advice = "Set the memory with --set-resources simulate:mem_mb=MB refine:mem_mb=MB."
+    limit = limits_at(destination).megabytes
+    return f"{advice} The partition allows {limit:.0f} MB." if limit < math.inf else advice
 
 
 def _ask_for_less_time(destination: Destination) -> str:

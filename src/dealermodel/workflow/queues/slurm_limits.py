@@ -108,9 +108,18 @@ def usable_accounts(cluster: str = "") -> list[str]:
     return sorted({each.account for each in _associations(cluster) if each.max_submit != "0"})
 
 
-def partition_names(cluster: str = "") -> list[str]:
-    """List the partitions of a cluster."""
-    return [partition["PartitionName"] for partition in _partitions(cluster)]
+def other_open_partitions(destination: Destination) -> list[str]:
+    """List the partitions that are up and admit the job's account, but for those it was sent to."""
+    account = destination.account or _default_account(destination.cluster)
+    tried = [partition["PartitionName"] for partition in _chosen_partitions(destination)]
+    names = []
+    for partition in _partitions(destination.cluster):
+        allowed = partition.get("AllowAccounts", "ALL").split(",")
+        denied = partition.get("DenyAccounts", "").split(",")
+        admits = not account or (account not in denied and (account in allowed or "ALL" in allowed))
+        if admits and partition.get("State") == "UP" and partition["PartitionName"] not in tried:
+            names.append(partition["PartitionName"])
+    return names
 
 
 def _as_number(text: str) -> float:

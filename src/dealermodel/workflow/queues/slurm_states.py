@@ -47,7 +47,7 @@ STATES = {
 #: Reasons to pend that lie in the job's own request
 _IMPOSSIBLE = re.compile(
     r"Partition(TimeLimit|Config)|Per(Job|Node)|QOSMin|MaxMemPerLimit|NotAllowed|InvalidQOS"
-    r"|BadConstraints|DependencyNeverSatisfied"
+    r"|BadConstraints|DependencyNeverSatisfied|not.permitted"
 )
 #: Reasons that last until someone acts, each with what the user can do
 _STALLING = {

@@ -11,6 +11,10 @@ from .status import Phase, Status, unanswered
 
 _GONE = Status(Phase.GONE, "gone from the queue")
 _RUNNING = Status(Phase.RUNNING)
+_ASK_FOR_LESS = (
+    "Change what the submit command asks for. For less time, add --set-resources "
+    "simulate:runtime=MINUTES refine:runtime=MINUTES."
+)
 
 _PBS_STATES = {
     "R": _RUNNING,
@@ -64,7 +68,7 @@ def _pbs_status(job_id: str) -> Status:
     status = _look_up(_PBS_STATES, fields["job_state"].strip())
     comment = fields.get("comment", "")
     if comment.startswith("Can Never Run"):
-        return Status(Phase.IMPOSSIBLE, comment, "Change what the submit command asks for.")
+        return Status(Phase.IMPOSSIBLE, comment, _ASK_FOR_LESS)
     return _with_detail(status, comment)
 
 
@@ -92,7 +96,7 @@ def _lsf_status(job_id: str) -> Status:
 def _slurm_status(job_id: str) -> Status:
     status = Poll([job_id]).status_of(job_id)
     if status.phase == Phase.IMPOSSIBLE:
-        return status._replace(advice="Change what the submit command asks for.")
+        return status._replace(advice=_ASK_FOR_LESS)
     return status
 
 
