@@ -119,9 +119,8 @@ def test_the_limit_of_no_time_step_is_the_exact_result():
 
 def test_the_number_of_figures_is_bounded():
     keys = [key for key, x in MODELS["dealer"].declared().items() if x.sweeps]
-    names = [
-        x.name for x in list_figures(MODELS["dealer"], dict.fromkeys(keys, range(100, 120)), {})
-    ]
+    grid = dict.fromkeys(keys, range(100, 120)) | {"potential": [f"r^{p}" for p in range(2, 22)]}
+    names = [x.name for x in list_figures(MODELS["dealer"], grid, {})]
     assert {f"against-{key}" for key in keys} | {"time_step", "map-N-u"} < set(names)
     assert len(set(names)) == len(names) < 20 + 2 * len(keys)
 

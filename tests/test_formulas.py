@@ -225,10 +225,10 @@ def test_a_constant_is_not_taken_for_the_key_of_its_name(tmp_path):
 
 
 def test_the_report_tells_close_values_of_a_constant_depth_apart(tmp_path):
-    keys = {"N": [2, 3], "potential": "depth*r^2", "constants": {"depth": [1.000001, 1.000002]}}
+    keys = {"N": [2, 3, 4], "potential": "depth*r^2", "constants": {"depth": [1.000001, 1.000002]}}
     path = tmp_path / "turnover.csv"
-    path.write_text("constant_depth,depth\n1.000001,0.5\n1.000002,0.5\n")
-    rows = page._table(read_study("s", keys), path)
+    path.write_text("constant_depth,depth,low\n1.000001,0.5,3\n1.000002,0.5,3\n")
+    rows = page._table(read_study("s", keys), path).rows
     assert [page._cell(row["constant_depth"]) for row in rows] == ["1.000001", "1.000002"]
 
 

@@ -4,7 +4,6 @@ import argparse
 import gc
 import logging
 import os
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -96,8 +95,7 @@ def run(config: Path, options: list[str]) -> None:
 
     os.environ.pop(environment.DISPLAY_VARIABLE, None)
     if has_display:
-        if chosen.named():  # without the display, Snakemake names them itself
-            print(chosen.describe(), file=sys.stderr)
+        chosen.announce()  # without the display, Snakemake names them itself
         os.environ[environment.DISPLAY_VARIABLE] = "1"
         options = ["--logger=dealermodel", *options]
         logging.raiseExceptions = False  # on a full disk, each line of its log would be a traceback

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -39,6 +40,11 @@ class Profiles(NamedTuple):
         if len(named) > 1:
             return f"Using the profiles {' and '.join(named)}. Where they differ, the later wins."
         return f"Using the profile {named[0]}." if named else ""
+
+    def announce(self) -> None:
+        """Print which are used, if any was asked for."""
+        if self.named():
+            print(self.describe(), file=sys.stderr)
 
 
 def packaged(name: str) -> Path:
