@@ -130,6 +130,24 @@ def test_a_run_goes_on_without_a_shared_disk_and_so_does_one_that_waited(
     assert not list(cluster.folder.rglob(f"*{checkpoint.SUFFIX}"))
 
 
+def test_a_finished_run_leaves_the_cluster_so_no_worker_computes_it_again(
+    cluster, tmp_path, monkeypatch
+):
+    """Dask computes a result again if its worker ends while a client still holds its future."""
+    futures = []  # as a thread's variable or a traceback may keep them
+    submit = cluster.client.submit
+
+    def kept(*task, **options):
+        futures.append(submit(*task, **options))
+        return futures[-1]
+
+    monkeypatch.setattr(cluster.client, "submit", kept)
+    cluster.add_worker()
+    run_study(client=cluster.client, results=tmp_path, **CHEAP)
+    assert futures
+    wait_for(lambda: not any(cluster.client.has_what().values()))
+
+
 def test_workers_that_keep_dying_are_named_and_their_runs_are_tried_last(
     cluster, tmp_path, caplog, monkeypatch
 ):

@@ -316,6 +316,8 @@ class _Fetcher:
                 answer = future.result()
             except BaseException as error:  # a cancelled future raises no plain Exception
                 answer = error
+            else:
+                future.release()  # or Dask would compute the result again once its worker ends
             self.fetched.put((future, answer))
 
     def __enter__(self) -> None:
