@@ -200,6 +200,21 @@ def test_a_run_waits_for_a_busy_worker_and_leaves_it_once_that_pauses(cluster, t
         assert study.result().sizes["seed"] == 1
 
 
+def test_a_task_of_ours_is_never_taken_for_another_users(cluster):
+    cluster.add_worker()
+    watch = health.Watch(cluster.client)
+    addresses = list(cluster.client.nthreads())
+    for key, is_foreign in ((watch.new_key(), False), ("foreign", True)):
+        blocker = cluster.client.submit(lambda name: Event(name).wait(), f"end {key}", key=key)
+        wait_for(cluster.client.call_stack)
+        blocker.release()  # it keeps its thread all the same
+        waiting = cluster.client.submit(os.getpid, key=watch.new_key())
+        wait_for(lambda key=waiting.key: key in str(cluster.client.processing()))
+        assert watch._ask_what_runs([waiting], addresses).are_busy_for_others == is_foreign
+        Event(f"end {key}", cluster.client).set()
+        waiting.result()
+
+
 def test_a_frozen_worker_is_named_and_not_waited_for(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(health, "SILENT_SECONDS", 1)
     cluster.add_worker().send_signal(signal.SIGSTOP)

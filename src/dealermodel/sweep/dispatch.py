@@ -133,7 +133,7 @@ class Dispatcher:
                 self.proof_of_sharing,
                 self.checkpoint_seconds,
                 states,
-                pure=False,
+                key=self._watch.new_key(),
                 priority=1 if states else 0,  # a run that has begun goes before those that have not
                 workers=workers or None,
                 allow_other_workers=bool(workers),

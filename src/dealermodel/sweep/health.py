@@ -4,6 +4,7 @@ import concurrent.futures
 import logging
 import threading
 import time
+import uuid
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
@@ -133,6 +134,11 @@ class Watch:
         ]
 
     @property
+    def responsive(self) -> list[str]:
+        """The addresses of the workers that can be expected to answer a question."""
+        return [address for address, worker in self._workers.items() if not worker.is_silent]
+
+    @property
     def silent(self) -> list[str]:
         """The addresses of the workers that have long sent no heartbeat."""
         return [address for address, worker in self._workers.items() if worker.is_silent]
@@ -142,9 +148,16 @@ class Watch:
         """The addresses of the workers that neither compute their tasks nor give them up."""
         return [address for address, worker in self._workers.items() if worker.is_stuck]
 
+    def new_key(self) -> str:
+        """Return a key by which a task is known as ours, even after its future is released."""
+        return f"dealermodel-{uuid.uuid4().hex}-{self.client.id}"
+
     def note_progress(self) -> None:
         """Note that a task has ended, so that whatever held the work up is over."""
         self.stall = None
+        self._forget_findings()
+
+    def _forget_findings(self) -> None:
         self._findings = _Findings()
         self._inquiry: concurrent.futures.Future[_Findings] | None = None
         self._quiet_since = time.monotonic()
@@ -159,6 +172,8 @@ class Watch:
             return False
         infos = ask_scheduler(self._describe_workers)
         self._looked_at = time.monotonic()
+        if self._findings.are_busy_for_others and infos.keys() != self._workers.keys():
+            self._forget_findings()
         self._workers = {address: self._update(address, info) for address, info in infos.items()}
         self._inquire(ours)
         stall = self._diagnose()
@@ -213,16 +228,28 @@ class Watch:
                 self._findings = self._inquiry.result()
             self._inquiry = None
             self._quiet_since = time.monotonic()
-        if self._inquiry or time.monotonic() - self._quiet_since < PATIENCE_SECONDS:
+        # Our turn may come at any moment, and then the others must no longer be blamed.
+        pause = PATIENCE_SECONDS / 5 if self._findings.are_busy_for_others else PATIENCE_SECONDS
+        if self._inquiry or time.monotonic() - self._quiet_since < pause:
             return
         if self._is_any_executing:
             futures = list(ours)
-            self._inquiry = in_background(lambda: self._ask_what_runs(futures))
+            addresses = self.responsive
+            self._inquiry = in_background(lambda: self._ask_what_runs(futures, addresses))
         elif self.ready:
             addresses = self.ready
             self._inquiry = in_background(lambda: self._ask_who_answers(addresses))
 
-    def _ask_what_runs(self, ours: list["Future[Any]"]) -> _Findings:
+    def _ask_what_runs(self, ours: list["Future[Any]"], addresses: list[str]) -> _Findings:
+        """Blame other tasks only if some are seen to run, and none of ours is."""
+        # The client's own `call_stack` would wait for the silent workers too.
+        stacks = self.client.sync(
+            self.client.scheduler.broadcast, msg={"op": "call_stack"}, workers=addresses
+        )
+        running = [str(key) for of_worker in stacks.values() for key in of_worker]
+        if not running or any(key.endswith(self.client.id) for key in running):
+            return _Findings()
+        # Dask names the tasks of a store or a sum, so those are known only through their futures.
         keys = [future.key for future in ours if not future.done()]
         return _Findings(are_busy_for_others=bool(keys) and not self.client.call_stack(keys=keys))
 
