@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -220,6 +221,29 @@ def test_a_frozen_worker_is_named_and_not_waited_for(cluster, tmp_path, monkeypa
     cluster.add_worker().send_signal(signal.SIGSTOP)
     with pytest.raises(DealerModelError, match="nothing is heard from the worker at tcp"):
         run_study(client=cluster.client, results=tmp_path, worker_timeout=1, **CHEAP)
+
+
+def test_a_worker_that_froze_before_the_command_is_known_at_first_sight(
+    cluster, tmp_path, monkeypatch, caplog
+):
+    def longest_silence():
+        workers = cluster.client.scheduler_info(n_workers=-1)["workers"].values()
+        return time.time() - min(worker["last_seen"] for worker in workers)
+
+    monkeypatch.setattr(health, "SILENT_SECONDS", 2)
+    cluster.add_worker().send_signal(signal.SIGSTOP)
+    (frozen,) = cluster.client.nthreads()
+    cluster.client.set_metadata(health.QUEUE_KEY, "job 7 is SUSPENDED")
+    cluster.add_worker()
+    wait_for(lambda: longest_silence() > 2.5)
+    watch = health.Watch(cluster.client)
+    watch.look()
+    assert frozen in watch.silent
+
+    monkeypatch.setattr(Reducer, "_are_all_fit", lambda *_: True)
+    assert not Reducer(cluster.client, 5, Layout(tmp_path)).can_reduce()
+    run_study(client=cluster.client, results=tmp_path, **CHEAP)
+    assert f"nothing is heard from the worker at {frozen} (job 7 is SUSPENDED)" in caplog.text
 
 
 def test_a_worker_that_the_scheduler_cannot_reach(cluster, tmp_path):

@@ -4,6 +4,7 @@ This is the client's side. `dispatch` sends the runs to the workers, and `health
 The workers run `worker.py`, which they are told by name.
 """
 
+import concurrent.futures
 import logging
 import pkgutil
 import re
@@ -84,7 +85,10 @@ class Cluster:
         if isinstance(error, DealerModelError):  # the worker has refused the task
             raise DealerModelError(f"{error}. {_INSTALL}")
         try:
-            builds = in_background(self._builds_of_workers).result(QUESTION_SECONDS)
+            watch = Watch(self.client)
+            watch.look()
+            asking = in_background(lambda: self._builds_of_workers(watch.responsive))
+            builds = asking.result(QUESTION_SECONDS)
         except OSError:  # which includes a timeout
             return
         for address, build in builds.items():
@@ -98,19 +102,26 @@ class Cluster:
             if build != BUILD and re.search("compute_files|'bounds'", str(error)):
                 raise DealerModelError(f"the worker at {address} has an older release. {_INSTALL}")
 
-    def _builds_of_workers(self) -> dict[str, Any]:
+    def _builds_of_workers(self, addresses: list[str] | None = None) -> dict[str, Any]:
         """Return each worker's `BUILD`, or the error that it met in importing the package."""
-        return self.client.run(pkgutil.resolve_name, _WORKER_BUILD, on_error="return")
+        return self.client.run(
+            pkgutil.resolve_name, _WORKER_BUILD, workers=addresses, on_error="return"
+        )
 
     def can_reduce(self) -> bool:
         """Tell whether every worker can write the results folder, and all run exactly this code."""
         try:
             watch = Watch(self.client)
             watch.look()
-            if not watch.ready:
+            if watch.silent or not watch.ready:  # Dask would give tasks to a silent worker too
                 return False
+            deadline = time.monotonic() + QUESTION_SECONDS
             with sharing.new_proof(self.layout) as proof:
-                return in_background(lambda: self._are_all_fit(proof)).result(QUESTION_SECONDS)
+                asking = in_background(lambda: self._are_all_fit(proof))
+                while not asking.done() and not watch.silent and time.monotonic() < deadline:
+                    concurrent.futures.wait([asking], POLL_SECONDS)
+                    watch.look()
+                return asking.done() and asking.result()
         except Exception as error:
             log.debug("the cluster could not be asked", exc_info=error)
             return False

@@ -87,6 +87,7 @@ class Dispatcher:
         self._has_advanced = False
         self._given_up_at = 0.0
         self._told = ""
+        self._named_as_silent: set[str] = set()
 
     def compute(self, batches: Sequence[Batch]) -> None:
         """Return once every run has had its outcome.
@@ -95,6 +96,7 @@ class Dispatcher:
             DealerModelError: If the cluster is lost, or has long had no worker that can work.
         """
         self._watch.look()
+        self._name_silent_workers()
         fair_share = cost_of(batches) / (4 * max(self._watch.threads, 1))
         self._waiting.extend(bundles(batches, min(BUNDLE_SECONDS, fair_share)))
         try:
@@ -215,6 +217,7 @@ class Dispatcher:
         """Say why nothing runs, if that is so, and end the wait once it has lasted too long."""
         if not self._sent or not self._watch.look(self._sent):
             return
+        self._name_silent_workers()
         if self._watch.stuck and self._watch.ready:
             self._take_from_stuck_workers()
         self._watch.give_up_after(self.worker_timeout)
@@ -225,6 +228,12 @@ class Dispatcher:
             self._tell("the Dask cluster: its workers keep dying, as when they lack memory")
         else:
             self._tell("")
+
+    def _name_silent_workers(self) -> None:
+        """Warn once of a silent worker that the runs can do without."""
+        if self._watch.ready and not self._named_as_silent.issuperset(self._watch.silent):
+            log.warning("The other workers go on, but %s.", self._watch.describe_silence())
+            self._named_as_silent.update(self._watch.silent)
 
     def _do_workers_keep_dying(self) -> bool:
         is_recent = time.monotonic() - self._given_up_at < DEATHS_TOLD_SECONDS

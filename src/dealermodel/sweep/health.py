@@ -82,7 +82,7 @@ class _Worker(NamedTuple):
     is_executing: bool
     memory_limit: int
     heartbeat: float  # by the scheduler's clock
-    heard_at: float  # by our own clock, when that heartbeat was first seen
+    heard_at: float  # the same moment by our own clock
     paused_at: float | None
 
     @property
@@ -118,6 +118,8 @@ class Watch:
         self.stall: Stall | None = None
         self._workers: dict[str, _Worker] = {}
         self._looked_at = time.monotonic() - POLL_SECONDS
+        #: The scheduler's time at the first `look`. Its clock need not agree with ours.
+        self._began: float | None = None
         self.note_progress()
 
     @property
@@ -170,6 +172,8 @@ class Watch:
         """
         if time.monotonic() - self._looked_at < POLL_SECONDS:
             return False
+        if self._began is None:
+            self._began = ask_scheduler(lambda: self.client.run_on_scheduler(time.time))
         infos = ask_scheduler(self._describe_workers)
         self._looked_at = time.monotonic()
         if self._findings.are_busy_for_others and infos.keys() != self._workers.keys():
@@ -193,6 +197,10 @@ class Watch:
             cause = f"has had no worker for {seconds:g} s{self._word_from_the_queue()}"
         raise DealerModelError(f"the Dask cluster {cause}. {stall.advice}")
 
+    def describe_silence(self) -> str:
+        """Name the silent workers. Their queue may know the reason, such as a suspended job."""
+        return f"nothing is heard from {_name(self.silent)}{self._word_from_the_queue()}"
+
     def _describe_workers(self) -> dict[str, Any]:
         self.client.nthreads()  # this fails without a scheduler, where the next would give old news
         return self.client.scheduler_info(n_workers=-1)["workers"]
@@ -202,6 +210,8 @@ class Watch:
         heard_at = self._looked_at
         if before and before.heartbeat == info["last_seen"]:
             heard_at = before.heard_at
+        elif not before and self._began:  # it may have been silent since before we came
+            heard_at -= max(self._began - info["last_seen"], 0)
         paused_at = None
         if info["status"] == "paused":
             paused_at = before.paused_at if before and before.paused_at else self._looked_at
@@ -278,8 +288,8 @@ class Watch:
         has_ready = bool(self.ready)
         if self.silent:
             advice = "Check the network, and whether the queue has suspended the workers."
-            reason = f"nothing is heard from {_name(self.silent)}"
-            return Stall(reason, advice, now - PATIENCE_SECONDS, has_ready)
+            since = now if has_ready else now - PATIENCE_SECONDS
+            return Stall(self.describe_silence(), advice, since, has_ready)
         if has_ready:
             return None
         paused = [address for address, each in self._workers.items() if each.status == "paused"]
