@@ -2,11 +2,12 @@
 
 import re
 from importlib.util import find_spec
+from pathlib import Path
 
 import psutil
 import pytest
 
-from dealermodel import simulate
+from dealermodel import DealerModelError, run_study, simulate
 from dealermodel.runs import checkpoint
 
 from .helpers.project import ROOT, free_port, need, wait_for
@@ -73,3 +74,15 @@ def test_jobs_that_slurm_would_refuse_stop_the_recipe(project, slurm):
     output = project.finish(cluster, ok=False)
     assert "Invalid partition" in output
     assert "Slurm refuses these jobs" in output
+
+
+def test_a_job_that_ends_before_its_worker_connects_ends_the_wait(project, slurm):
+    other_clusters_job = ["--hold", "--job-name=dask-worker", "--output=/dev/null", "--wrap=true"]
+    other = slurm("sbatch", "--parsable", *other_clusters_job).strip()
+    recipe = RECIPE.replace("sleep(10)", "sleep(0.2)").replace("trap : TERM", "echo broken; exit 3")
+    _, address = start_cluster(project, recipe)
+    with pytest.raises(DealerModelError, match="no worker is coming") as error:
+        run_study(N=2, seeds=1, client=address, worker_timeout=60, results=project.results)
+    (log,) = re.findall(r"ended before its worker connected, see (\S+\.out)", str(error.value))
+    assert "broken" in Path(log).read_text()
+    assert f"job {int(other)} " not in str(error.value)

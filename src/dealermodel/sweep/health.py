@@ -23,8 +23,10 @@ ANSWER_SECONDS = 50.0
 SILENT_SECONDS = 30.0
 #: A shorter standstill is usual, as while a worker starts or frees some memory.
 PATIENCE_SECONDS = 10.0
-#: Whoever starts the workers may say under this key of the scheduler's metadata why none has come.
+#: Whoever starts the workers may describe their jobs under this key of the scheduler's metadata.
 QUEUE_KEY = "dealermodel-queue"
+#: A true value under this key means that all those jobs have failed, so no worker will come.
+QUEUE_FAILED_KEY = "dealermodel-queue-failed"
 
 LOST = "lost the Dask scheduler. Finished runs are kept: check the cluster, and rerun."
 
@@ -187,7 +189,15 @@ class Watch:
         return True
 
     def give_up_after(self, seconds: float) -> None:
-        """Raise an error if a standstill has lasted that long, unless it will end by itself."""
+        """Raise an error if a standstill has lasted that long, unless it will end by itself.
+
+        There is no wait at all for workers whose jobs are known to have failed.
+        """
+        if not self._workers and self._metadata(QUEUE_FAILED_KEY):
+            raise DealerModelError(
+                f"no worker is coming to the Dask cluster{self._word_from_the_queue()}. "
+                "Mend what the job's log reports, and start the cluster again."
+            )
         stall = self.stall
         if not stall or stall.ends_by_itself or stall.seconds <= seconds:
             return
@@ -300,8 +310,11 @@ class Watch:
             return Stall(reason, advice, now, False)
         return Stall("its workers are starting or closing", "Check their logs.", now, False)
 
+    def _metadata(self, key: str) -> Any:
+        return ask_scheduler(lambda: self.client.get_metadata(key, default=""))
+
     def _word_from_the_queue(self) -> str:
-        text = ask_scheduler(lambda: self.client.get_metadata(QUEUE_KEY, default=""))
+        text = self._metadata(QUEUE_KEY)
         return f" ({'; '.join(str(text).strip().splitlines()[:3])})" if text else ""
 
 
