@@ -263,9 +263,8 @@ class Watch:
     def _ask_what_runs(self, ours: list["Future[Any]"], addresses: list[str]) -> _Findings:
         """Blame other tasks only if some are seen to run, and none of ours is."""
         # The client's own `call_stack` would wait for the silent workers too.
-        stacks = self.client.sync(
-            self.client.scheduler.broadcast, msg={"op": "call_stack"}, workers=addresses
-        )
+        scheduler: Any = self.client.scheduler
+        stacks = self.client.sync(scheduler.broadcast, msg={"op": "call_stack"}, workers=addresses)
         running = [str(key) for of_worker in stacks.values() for key in of_worker]
         if not running or any(key.endswith(self.client.id) for key in running):
             return _Findings()
