@@ -16,6 +16,8 @@ from dealermodel import DealerModelError, run_study, simulate
 from dealermodel.provenance import versions
 from dealermodel.runs import checkpoint
 from dealermodel.sweep.cluster import Cluster as Reducer
+from dealermodel.sweep.cluster import connect
+from dealermodel.sweep.layout import Layout
 
 from .helpers.cluster import Cluster
 from .helpers.link import throttled
@@ -109,6 +111,23 @@ def test_a_run_names_the_workers_code_and_a_store_its_writers(cluster, tmp_path)
     assert runs.versions["commit"] == "unknown"  # the copy has no repository
     assert runs.versions["store_dealermodel"] == ours["dealermodel"]
     assert runs.versions["store_commit"] == ours["commit"]
+
+
+def test_mismatched_versions_are_told_only_by_the_job_that_computes(
+    cluster, tmp_path, caplog, recwarn
+):
+    def pretend(dask_scheduler):
+        for worker in dask_scheduler.workers.values():
+            worker.versions["packages"]["tornado"] = "0.1"
+
+    cluster.add_worker()
+    cluster.client.run_on_scheduler(pretend)
+    with connect(cluster.address, 5, Layout(tmp_path)) as connected:
+        assert "Mismatched versions" not in caplog.text
+        for _ in range(2):
+            connected.compute([], print, 1)
+    assert caplog.text.count("Mismatched versions") == 1
+    assert not [each for each in recwarn if "Mismatched versions" in str(each.message)]
 
 
 def test_a_cluster_that_never_gets_a_worker(project, cluster):

@@ -10,6 +10,7 @@ import pkgutil
 import re
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -17,6 +18,7 @@ from typing import Any
 from dask.core import flatten
 from dask.local import get_sync
 from distributed import Client
+from distributed.versions import VersionMismatchWarning
 
 from .._helpers import sources
 from ..errors import DealerModelError
@@ -56,6 +58,8 @@ class Cluster:
         self.worker_timeout = worker_timeout
         self.layout = layout
         self.backlog = DEFAULT_BACKLOG if backlog is None else backlog
+        #: Dask's warning of mismatched versions. Every job connects, but only `compute` shows it.
+        self.version_warning: Warning | str | None = None
 
     def compute(
         self,
@@ -67,6 +71,9 @@ class Cluster:
 
         Every worker thread is kept busy, with `backlog` more runs queued behind them.
         """
+        if self.version_warning:
+            log.warning("%s", self.version_warning)
+            self.version_warning = None
         with sharing.new_proof(self.layout) as proof:
             dispatcher = Dispatcher(
                 client=self.client,
@@ -188,7 +195,8 @@ def connect(
         return
     seconds = connect_seconds or CONNECT_SECONDS
     try:
-        client = Client(address, timeout=seconds, set_as_default=False)
+        with warnings.catch_warnings(record=True) as caught:
+            client = Client(address, timeout=seconds, set_as_default=False)
     except (OSError, ValueError) as error:
         log.debug("connection failed", exc_info=error)
         raise DealerModelError(
@@ -196,4 +204,10 @@ def connect(
             "Check that it is running, or remove `scheduler` to run on this machine."
         ) from None
     with client:
-        yield Cluster(client, worker_timeout, layout, backlog)
+        cluster = Cluster(client, worker_timeout, layout, backlog)
+        for each in caught:
+            if each.category is VersionMismatchWarning:
+                cluster.version_warning = each.message
+            else:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        yield cluster
