@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -130,6 +131,24 @@ def test_a_run_goes_on_without_a_shared_disk_and_so_does_one_that_waited(
     assert not list(cluster.folder.rglob(f"*{checkpoint.SUFFIX}"))
 
 
+def test_a_finished_run_leaves_the_cluster_so_no_worker_computes_it_again(
+    cluster, tmp_path, monkeypatch
+):
+    """Dask computes a result again if its worker ends while a client still holds its future."""
+    futures = []  # as a thread's variable or a traceback may keep them
+    submit = cluster.client.submit
+
+    def kept(*task, **options):
+        futures.append(submit(*task, **options))
+        return futures[-1]
+
+    monkeypatch.setattr(cluster.client, "submit", kept)
+    cluster.add_worker()
+    run_study(client=cluster.client, results=tmp_path, **CHEAP)
+    assert futures
+    wait_for(lambda: not any(cluster.client.has_what().values()))
+
+
 def test_workers_that_keep_dying_are_named_and_their_runs_are_tried_last(
     cluster, tmp_path, caplog, monkeypatch
 ):
@@ -182,11 +201,49 @@ def test_a_run_waits_for_a_busy_worker_and_leaves_it_once_that_pauses(cluster, t
         assert study.result().sizes["seed"] == 1
 
 
+def test_a_task_of_ours_is_never_taken_for_another_users(cluster):
+    cluster.add_worker()
+    watch = health.Watch(cluster.client)
+    addresses = list(cluster.client.nthreads())
+    for key, is_foreign in ((watch.new_key(), False), ("foreign", True)):
+        blocker = cluster.client.submit(lambda name: Event(name).wait(), f"end {key}", key=key)
+        wait_for(cluster.client.call_stack)
+        blocker.release()  # it keeps its thread all the same
+        waiting = cluster.client.submit(os.getpid, key=watch.new_key())
+        wait_for(lambda key=waiting.key: key in str(cluster.client.processing()))
+        assert watch._ask_what_runs([waiting], addresses).are_busy_for_others == is_foreign
+        Event(f"end {key}", cluster.client).set()
+        waiting.result()
+
+
 def test_a_frozen_worker_is_named_and_not_waited_for(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(health, "SILENT_SECONDS", 1)
     cluster.add_worker().send_signal(signal.SIGSTOP)
     with pytest.raises(DealerModelError, match="nothing is heard from the worker at tcp"):
         run_study(client=cluster.client, results=tmp_path, worker_timeout=1, **CHEAP)
+
+
+def test_a_worker_that_froze_before_the_command_is_known_at_first_sight(
+    cluster, tmp_path, monkeypatch, caplog
+):
+    def longest_silence():
+        workers = cluster.client.scheduler_info(n_workers=-1)["workers"].values()
+        return time.time() - min(worker["last_seen"] for worker in workers)
+
+    monkeypatch.setattr(health, "SILENT_SECONDS", 2)
+    cluster.add_worker().send_signal(signal.SIGSTOP)
+    (frozen,) = cluster.client.nthreads()
+    cluster.client.set_metadata(health.QUEUE_KEY, "job 7 is SUSPENDED")
+    cluster.add_worker()
+    wait_for(lambda: longest_silence() > 2.5)
+    watch = health.Watch(cluster.client)
+    watch.look()
+    assert frozen in watch.silent
+
+    monkeypatch.setattr(Reducer, "_are_all_fit", lambda *_: True)
+    assert not Reducer(cluster.client, 5, Layout(tmp_path)).can_reduce()
+    run_study(client=cluster.client, results=tmp_path, **CHEAP)
+    assert f"nothing is heard from the worker at {frozen} (job 7 is SUSPENDED)" in caplog.text
 
 
 def test_a_worker_that_the_scheduler_cannot_reach(cluster, tmp_path):

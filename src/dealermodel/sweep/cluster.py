@@ -4,11 +4,13 @@ This is the client's side. `dispatch` sends the runs to the workers, and `health
 The workers run `worker.py`, which they are told by name.
 """
 
+import concurrent.futures
 import logging
 import pkgutil
 import re
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +18,7 @@ from typing import Any
 from dask.core import flatten
 from dask.local import get_sync
 from distributed import Client
+from distributed.versions import VersionMismatchWarning
 
 from .._helpers import sources
 from ..errors import DealerModelError
@@ -55,6 +58,8 @@ class Cluster:
         self.worker_timeout = worker_timeout
         self.layout = layout
         self.backlog = DEFAULT_BACKLOG if backlog is None else backlog
+        #: Dask's warning of mismatched versions. Every job connects, but only `compute` shows it.
+        self.version_warning: Warning | str | None = None
 
     def compute(
         self,
@@ -66,6 +71,9 @@ class Cluster:
 
         Every worker thread is kept busy, with `backlog` more runs queued behind them.
         """
+        if self.version_warning:
+            log.warning("%s", self.version_warning)
+            self.version_warning = None
         with sharing.new_proof(self.layout) as proof:
             dispatcher = Dispatcher(
                 client=self.client,
@@ -84,7 +92,10 @@ class Cluster:
         if isinstance(error, DealerModelError):  # the worker has refused the task
             raise DealerModelError(f"{error}. {_INSTALL}")
         try:
-            builds = in_background(self._builds_of_workers).result(QUESTION_SECONDS)
+            watch = Watch(self.client)
+            watch.look()
+            asking = in_background(lambda: self._builds_of_workers(watch.responsive))
+            builds = asking.result(QUESTION_SECONDS)
         except OSError:  # which includes a timeout
             return
         for address, build in builds.items():
@@ -98,19 +109,26 @@ class Cluster:
             if build != BUILD and re.search("compute_files|'bounds'", str(error)):
                 raise DealerModelError(f"the worker at {address} has an older release. {_INSTALL}")
 
-    def _builds_of_workers(self) -> dict[str, Any]:
+    def _builds_of_workers(self, addresses: list[str] | None = None) -> dict[str, Any]:
         """Return each worker's `BUILD`, or the error that it met in importing the package."""
-        return self.client.run(pkgutil.resolve_name, _WORKER_BUILD, on_error="return")
+        return self.client.run(
+            pkgutil.resolve_name, _WORKER_BUILD, workers=addresses, on_error="return"
+        )
 
     def can_reduce(self) -> bool:
         """Tell whether every worker can write the results folder, and all run exactly this code."""
         try:
             watch = Watch(self.client)
             watch.look()
-            if not watch.ready:
+            if watch.silent or not watch.ready:  # Dask would give tasks to a silent worker too
                 return False
+            deadline = time.monotonic() + QUESTION_SECONDS
             with sharing.new_proof(self.layout) as proof:
-                return in_background(lambda: self._are_all_fit(proof)).result(QUESTION_SECONDS)
+                asking = in_background(lambda: self._are_all_fit(proof))
+                while not asking.done() and not watch.silent and time.monotonic() < deadline:
+                    concurrent.futures.wait([asking], POLL_SECONDS)
+                    watch.look()
+                return asking.done() and asking.result()
         except Exception as error:
             log.debug("the cluster could not be asked", exc_info=error)
             return False
@@ -177,7 +195,8 @@ def connect(
         return
     seconds = connect_seconds or CONNECT_SECONDS
     try:
-        client = Client(address, timeout=seconds, set_as_default=False)
+        with warnings.catch_warnings(record=True) as caught:
+            client = Client(address, timeout=seconds, set_as_default=False)
     except (OSError, ValueError) as error:
         log.debug("connection failed", exc_info=error)
         raise DealerModelError(
@@ -185,4 +204,10 @@ def connect(
             "Check that it is running, or remove `scheduler` to run on this machine."
         ) from None
     with client:
-        yield Cluster(client, worker_timeout, layout, backlog)
+        cluster = Cluster(client, worker_timeout, layout, backlog)
+        for each in caught:
+            if each.category is VersionMismatchWarning:
+                cluster.version_warning = each.message
+            else:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        yield cluster

@@ -4,6 +4,7 @@ import concurrent.futures
 import logging
 import threading
 import time
+import uuid
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
@@ -22,8 +23,10 @@ ANSWER_SECONDS = 50.0
 SILENT_SECONDS = 30.0
 #: A shorter standstill is usual, as while a worker starts or frees some memory.
 PATIENCE_SECONDS = 10.0
-#: Whoever starts the workers may say under this key of the scheduler's metadata why none has come.
+#: Whoever starts the workers may describe their jobs under this key of the scheduler's metadata.
 QUEUE_KEY = "dealermodel-queue"
+#: A true value under this key means that all those jobs have failed, so no worker will come.
+QUEUE_FAILED_KEY = "dealermodel-queue-failed"
 
 LOST = "lost the Dask scheduler. Finished runs are kept: check the cluster, and rerun."
 
@@ -81,7 +84,7 @@ class _Worker(NamedTuple):
     is_executing: bool
     memory_limit: int
     heartbeat: float  # by the scheduler's clock
-    heard_at: float  # by our own clock, when that heartbeat was first seen
+    heard_at: float  # the same moment by our own clock
     paused_at: float | None
 
     @property
@@ -117,6 +120,8 @@ class Watch:
         self.stall: Stall | None = None
         self._workers: dict[str, _Worker] = {}
         self._looked_at = time.monotonic() - POLL_SECONDS
+        #: The scheduler's time at the first `look`. Its clock need not agree with ours.
+        self._began: float | None = None
         self.note_progress()
 
     @property
@@ -133,6 +138,11 @@ class Watch:
         ]
 
     @property
+    def responsive(self) -> list[str]:
+        """The addresses of the workers that can be expected to answer a question."""
+        return [address for address, worker in self._workers.items() if not worker.is_silent]
+
+    @property
     def silent(self) -> list[str]:
         """The addresses of the workers that have long sent no heartbeat."""
         return [address for address, worker in self._workers.items() if worker.is_silent]
@@ -142,9 +152,16 @@ class Watch:
         """The addresses of the workers that neither compute their tasks nor give them up."""
         return [address for address, worker in self._workers.items() if worker.is_stuck]
 
+    def new_key(self) -> str:
+        """Return a key by which a task is known as ours, even after its future is released."""
+        return f"dealermodel-{uuid.uuid4().hex}-{self.client.id}"
+
     def note_progress(self) -> None:
         """Note that a task has ended, so that whatever held the work up is over."""
         self.stall = None
+        self._forget_findings()
+
+    def _forget_findings(self) -> None:
         self._findings = _Findings()
         self._inquiry: concurrent.futures.Future[_Findings] | None = None
         self._quiet_since = time.monotonic()
@@ -157,8 +174,12 @@ class Watch:
         """
         if time.monotonic() - self._looked_at < POLL_SECONDS:
             return False
+        if self._began is None:
+            self._began = ask_scheduler(lambda: self.client.run_on_scheduler(time.time))
         infos = ask_scheduler(self._describe_workers)
         self._looked_at = time.monotonic()
+        if self._findings.are_busy_for_others and infos.keys() != self._workers.keys():
+            self._forget_findings()
         self._workers = {address: self._update(address, info) for address, info in infos.items()}
         self._inquire(ours)
         stall = self._diagnose()
@@ -168,7 +189,15 @@ class Watch:
         return True
 
     def give_up_after(self, seconds: float) -> None:
-        """Raise an error if a standstill has lasted that long, unless it will end by itself."""
+        """Raise an error if a standstill has lasted that long, unless it will end by itself.
+
+        There is no wait at all for workers whose jobs are known to have failed.
+        """
+        if not self._workers and self._metadata(QUEUE_FAILED_KEY):
+            raise DealerModelError(
+                f"no worker is coming to the Dask cluster{self._word_from_the_queue()}. "
+                "Mend what the job's log reports, and start the cluster again."
+            )
         stall = self.stall
         if not stall or stall.ends_by_itself or stall.seconds <= seconds:
             return
@@ -177,6 +206,10 @@ class Watch:
         else:
             cause = f"has had no worker for {seconds:g} s{self._word_from_the_queue()}"
         raise DealerModelError(f"the Dask cluster {cause}. {stall.advice}")
+
+    def describe_silence(self) -> str:
+        """Name the silent workers. Their queue may know the reason, such as a suspended job."""
+        return f"nothing is heard from {_name(self.silent)}{self._word_from_the_queue()}"
 
     def _describe_workers(self) -> dict[str, Any]:
         self.client.nthreads()  # this fails without a scheduler, where the next would give old news
@@ -187,6 +220,8 @@ class Watch:
         heard_at = self._looked_at
         if before and before.heartbeat == info["last_seen"]:
             heard_at = before.heard_at
+        elif not before and self._began:  # it may have been silent since before we came
+            heard_at -= max(self._began - info["last_seen"], 0)
         paused_at = None
         if info["status"] == "paused":
             paused_at = before.paused_at if before and before.paused_at else self._looked_at
@@ -213,16 +248,27 @@ class Watch:
                 self._findings = self._inquiry.result()
             self._inquiry = None
             self._quiet_since = time.monotonic()
-        if self._inquiry or time.monotonic() - self._quiet_since < PATIENCE_SECONDS:
+        # Our turn may come at any moment, and then the others must no longer be blamed.
+        pause = PATIENCE_SECONDS / 5 if self._findings.are_busy_for_others else PATIENCE_SECONDS
+        if self._inquiry or time.monotonic() - self._quiet_since < pause:
             return
         if self._is_any_executing:
             futures = list(ours)
-            self._inquiry = in_background(lambda: self._ask_what_runs(futures))
+            addresses = self.responsive
+            self._inquiry = in_background(lambda: self._ask_what_runs(futures, addresses))
         elif self.ready:
             addresses = self.ready
             self._inquiry = in_background(lambda: self._ask_who_answers(addresses))
 
-    def _ask_what_runs(self, ours: list["Future[Any]"]) -> _Findings:
+    def _ask_what_runs(self, ours: list["Future[Any]"], addresses: list[str]) -> _Findings:
+        """Blame other tasks only if some are seen to run, and none of ours is."""
+        # The client's own `call_stack` would wait for the silent workers too.
+        scheduler: Any = self.client.scheduler
+        stacks = self.client.sync(scheduler.broadcast, msg={"op": "call_stack"}, workers=addresses)
+        running = [str(key) for of_worker in stacks.values() for key in of_worker]
+        if not running or any(key.endswith(self.client.id) for key in running):
+            return _Findings()
+        # Dask names the tasks of a store or a sum, so those are known only through their futures.
         keys = [future.key for future in ours if not future.done()]
         return _Findings(are_busy_for_others=bool(keys) and not self.client.call_stack(keys=keys))
 
@@ -251,8 +297,8 @@ class Watch:
         has_ready = bool(self.ready)
         if self.silent:
             advice = "Check the network, and whether the queue has suspended the workers."
-            reason = f"nothing is heard from {_name(self.silent)}"
-            return Stall(reason, advice, now - PATIENCE_SECONDS, has_ready)
+            since = now if has_ready else now - PATIENCE_SECONDS
+            return Stall(self.describe_silence(), advice, since, has_ready)
         if has_ready:
             return None
         paused = [address for address, each in self._workers.items() if each.status == "paused"]
@@ -263,8 +309,11 @@ class Watch:
             return Stall(reason, advice, now, False)
         return Stall("its workers are starting or closing", "Check their logs.", now, False)
 
+    def _metadata(self, key: str) -> Any:
+        return ask_scheduler(lambda: self.client.get_metadata(key, default=""))
+
     def _word_from_the_queue(self) -> str:
-        text = ask_scheduler(lambda: self.client.get_metadata(QUEUE_KEY, default=""))
+        text = self._metadata(QUEUE_KEY)
         return f" ({'; '.join(str(text).strip().splitlines()[:3])})" if text else ""
 
 
