@@ -11,6 +11,8 @@ PAPER_LENGTH = 1e4
 N_STAR_CLAIM = f"The tail is widest near N* ≈ {PAPER_N_STAR}"
 HARMONIC_CLAIM = "In a potential, the profile is the erfi solution"
 GENERAL_CLAIM = "In a potential, the profile is the general solution"
+#: With fewer seeds than this, their scatter says too little about the error.
+FEWEST_SEEDS = 4
 #: The status of a peak in N that the runs have found, but that may lie at an N which was not run
 PEAK_IN_A_GAP = "unresolved: the grid lacks values of N near the peak"
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from .._helpers.paper import FEWEST_SEEDS as FEWEST_SEEDS
 from .._helpers.paper import PEAK_IN_A_GAP
 from ..models.variables import DEPTH_STEP
 from .axes import model_of, setting, with_seeds
@@ -21,8 +22,6 @@ DEPTHS = np.linspace(0.5, 0.8, 13)
 CONFIDENCE = 0.95
 #: How often the bootstrap resamples the seeds
 RESAMPLES = 4000
-#: With fewer seeds than this, their scatter says too little about the error.
-FEWEST_SEEDS = 4
 #: A peak whose interval holds more values of N than this is hidden by the noise.
 WIDEST_INTERVAL = 3
 

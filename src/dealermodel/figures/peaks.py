@@ -32,8 +32,6 @@ from .plotting import COLOURS, HOLLOW, THEORY, Look
 #: The master equation is not tried for more traders than this.
 MOST_SOLVED_TRADERS = 12
 TOO_FEW_N = "Two values of N cannot show a peak."
-#: Masses that span more than this factor get a logarithmic axis.
-_WIDE_RANGE = 30
 
 
 def without_a_tail(runs: xr.Dataset) -> Figure:
@@ -136,7 +134,7 @@ def _masses_panel(
     N = key_axis(ax, runs, "N")
     mean, error = estimate(masses)
     tops = mean.max("N").values
-    if tops.max() > _WIDE_RANGE * tops[tops > 0].min():
+    if tops.max() > plotting.WIDE_RANGE * tops[tops > 0].min():
         ax.set_yscale("log")
     all_series = named_series(runs, along="N")
     for series, look in plotting.with_looks(all_series):

@@ -37,6 +37,8 @@ ZERO_LINE: Look = {"color": "0.8", "linewidth": 0.6, "zorder": 0}
 
 #: On a logarithmic axis, a point is left out if its error is more than this share of it.
 NOISIEST = 0.35
+#: Values that span more than this factor get a logarithmic scale.
+WIDE_RANGE = 30
 
 
 # Panels

@@ -38,8 +38,6 @@ from .plotting import HOLLOW, REFERENCE, ZERO_LINE, Look, Marks
 
 #: The theory is evaluated at no more than this many points of a curve.
 MOST_PREDICTIONS = 25
-#: Values that span more than this factor get a logarithmic scale.
-_WIDE_RANGE = 30
 
 
 class _Curve(NamedTuple):
@@ -107,7 +105,7 @@ def _column_axes(
     """Set up a panel for a column against a key, and return where the key's values lie."""
     x = key_axis(ax, runs, key)
     means = np.array([mean.values for mean, _ in (curve.estimates[column] for curve in curves)])
-    if (means > 0).all() and means.max() > _WIDE_RANGE * means.min():
+    if (means > 0).all() and means.max() > plotting.WIDE_RANGE * means.min():
         ax.set_yscale("log")
     ax.set_ylabel(_column_label(runs, column))
     return x
@@ -146,7 +144,7 @@ def _plot_map(
     figure: Figure, ax: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, label: str
 ) -> None:
     positive = values[values > 0]
-    is_wide = positive.size > 0 and positive.max() > _WIDE_RANGE * positive.min()
+    is_wide = positive.size > 0 and positive.max() > plotting.WIDE_RANGE * positive.min()
     is_logarithmic = is_wide and not (values < 0).any()
     x_edges = _cell_edges(x, ax.get_xscale())
     y_edges = _cell_edges(y, ax.get_yscale())

@@ -83,7 +83,7 @@ class Places:
         return f"({text})" if len(place) > 1 else text
 
 
-def key_in_words(key: str) -> str:
+def key_as_noun(key: str) -> str:
     """A key that is a word reads badly without an article, unlike a symbol."""
     nouns = ("potential", "scheme", "engine", "spreads", "trend", "exponent", "start")
     if key == "depth":  # which is not the depth at which a mass is measured
@@ -117,9 +117,9 @@ def describe(subject: str, readings: Sequence[Reading], places: Places) -> str:
 
     keys_by_wording = defaultdict(list)
     for effect in acting:
-        keys_by_wording[_wording(effect)].append(key_in_words(effect.key))
+        keys_by_wording[_wording(effect)].append(key_as_noun(effect.key))
     phrases = [wording.format(joined(keys)) for wording, keys in keys_by_wording.items()]
-    idle = [key_in_words(x.key) for x in effects if x.curves and not x.changing]
+    idle = [key_as_noun(x.key) for x in effects if x.curves and not x.changing]
     if idle:
         phrases.append(f"shows no significant change with {joined(idle, 'or')}")
     if is_one_way:

@@ -4,15 +4,14 @@ import math
 from collections.abc import Sequence
 from functools import cache
 
+from .._helpers.paper import FEWEST_SEEDS
 from .._helpers.wording import joined
 from ..config import Study
-from .dependence import Places, Reading, describe, effect_of, key_in_words
+from .dependence import Places, Reading, describe, effect_of, key_as_noun
 from .tables import Row, varied_keys
 
 #: The chance that noise alone makes a study's sentences claim any change
 FALSE_ALARM = 0.05
-#: With fewer seeds no change is claimed. This is the rule of `analysis`, which is slow to import.
-FEWEST_SEEDS = 4
 
 #: The words for a column. Any other, as of a user's own model, goes by its name.
 _SUBJECTS = {
@@ -124,7 +123,7 @@ def _most_telling(readings: dict[str, list[Reading]]) -> list[str]:
 def _without_changes(readings: dict[str, list[Reading]], places: Places) -> list[str]:
     """Say that no change is shown, and what was measured all the same."""
     subject, each = next(iter(readings.items()))
-    keys = joined([key_in_words(key) for key in each[0].place], "or")
+    keys = joined([key_as_noun(key) for key in each[0].place], "or")
     if all(math.isinf(x.high) for own in readings.values() for x in own):
         sentences = [f"the runs are too few to tell a change with {keys} from noise."]
     else:

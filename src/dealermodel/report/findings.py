@@ -1,7 +1,6 @@
 """What a set of results shows, in a few sentences and figures. It is read from the tables."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -220,22 +219,26 @@ class Findings:
 
 
 def _tally(tested: Sequence[ClaimSummary], whose: str) -> str:
-    counts = Counter(summary.verdict for summary in tested)
-    text = f"Of {whose}, these runs test {len(tested)} and confirm {counts['agrees']}."
-    if counts["unresolved"]:
-        text += f" They leave {counts['unresolved']} undecided."
-    differing = [f"“{summary.claim}”" for summary in tested if summary.verdict == "differs"]
-    if differing:
-        text += f" They contradict {joined(differing)}."
-    return text
+    agreeing = len(_with_verdict(tested, "agrees"))
+    text = f"Of {whose}, these runs test {len(tested)} and confirm {agreeing}."
+    return text + _about_the_rest(tested, leaving="They leave", differing="They contradict")
 
 
 def _tally_of_checks(checks: Sequence[ClaimSummary]) -> str:
-    counts = Counter(summary.verdict for summary in checks)
-    text = f"Apart from the runs, our solvers pass {counts['agrees']} of {len(checks)} checks."
-    if counts["unresolved"]:
-        text += f" Their grids leave {counts['unresolved']} undecided."
-    failing = [f"“{summary.claim}”" for summary in checks if summary.verdict == "differs"]
-    if failing:
-        text += f" They fail {joined(failing)}."
+    agreeing = len(_with_verdict(checks, "agrees"))
+    text = f"Apart from the runs, our solvers pass {agreeing} of {len(checks)} checks."
+    return text + _about_the_rest(checks, leaving="Their grids leave", differing="They fail")
+
+
+def _with_verdict(summaries: Sequence[ClaimSummary], verdict: str) -> list[str]:
+    return [f"“{summary.claim}”" for summary in summaries if summary.verdict == verdict]
+
+
+def _about_the_rest(summaries: Sequence[ClaimSummary], leaving: str, differing: str) -> str:
+    """Count the undecided claims, and name those that differ, after these words for each."""
+    undecided = _with_verdict(summaries, "unresolved")
+    contradicted = _with_verdict(summaries, "differs")
+    text = f" {leaving} {len(undecided)} undecided." if undecided else ""
+    if contradicted:
+        text += f" {differing} {joined(contradicted)}."
     return text

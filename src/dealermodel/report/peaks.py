@@ -10,7 +10,7 @@ from .._helpers.paper import PEAK_IN_A_GAP
 from .._helpers.wording import first_to_last, joined, some_N
 from ..config import Study
 from ..figures.catalogue import FEWEST_FOR_A_PEAK
-from .dependence import Places, Reading, describe, effect_of, key_in_words
+from .dependence import Places, Reading, describe, effect_of, key_as_noun
 from .tables import Row, varied_keys
 
 #: The top of a peak is where the mass is within this share of its largest.
@@ -170,7 +170,7 @@ class Peaks:
         shift = describe(subject, self._readings, self._places)
         if shift:
             return shift
-        keys = joined([key_in_words(key) for key in self._keys], "or")
+        keys = joined([key_as_noun(key) for key in self._keys], "or")
         text = f"{subject} shows no significant change with {keys}"
         bounded = [x for x in self._readings if math.isfinite(x.high - x.low)]
         if not bounded:

@@ -18,7 +18,7 @@ from snakemake.logging import logger
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 from ...errors import DealerModelError
-from ..queues.commands import ask
+from ..queues.commands import ask, on_cluster
 from ..queues.slurm_advice import SUBMIT_LIMIT, advise
 from ..queues.slurm_limits import Destination, limits_at
 from ..queues.slurm_states import NO_CONTACT, Poll, Record
@@ -62,7 +62,7 @@ class SlurmFollower:
     def cancel(submissions: Iterable[Any]) -> None:
         """Take jobs out of the queue."""
         for cluster, job_ids in _ids_by_cluster(submissions).items():
-            ask("scancel", *([f"--clusters={cluster}"] if cluster else []), *job_ids)
+            ask("scancel", *on_cluster(cluster), *job_ids)
 
     def _on_error(
         self, original: Any, executor: Any, submission: Any, msg: str | None = None, **others: Any

@@ -1,6 +1,7 @@
 """Call a queue's commands, none of which may hang or raise."""
 
 import os
+import re
 import subprocess
 from typing import NamedTuple
 
@@ -47,3 +48,13 @@ def ask(*command: str) -> Answer:
     except subprocess.TimeoutExpired:
         return Answer(124, "", f"{command[0]} timed out after {TIMEOUT_SECONDS} s")
     return Answer(process.returncode, process.stdout, process.stderr)
+
+
+def on_cluster(cluster: str) -> list[str]:
+    """Return the options that send a command of Slurm's to a cluster; none for the usual one."""
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def scontrol_fields(text: str) -> dict[str, str]:
+    """Read the pairs Name=value that `scontrol show` prints."""
+    return dict(re.findall(r"(?<!\S)(\w+)=(\S*)", text))

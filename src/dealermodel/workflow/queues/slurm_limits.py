@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
-from .commands import ask
+from .commands import ask, on_cluster, scontrol_fields
 
 
 class Destination(NamedTuple):
@@ -126,14 +126,10 @@ def _as_number(text: str) -> float:
     return int(text) if text.isdecimal() else math.inf
 
 
-def _on(cluster: str) -> list[str]:
-    return [f"--clusters={cluster}"] if cluster else []
-
-
 def _partitions(cluster: str) -> list[dict[str, str]]:
-    answer = ask("scontrol", *_on(cluster), "--all", "--oneliner", "show", "partition")
+    answer = ask("scontrol", *on_cluster(cluster), "--all", "--oneliner", "show", "partition")
     lines = [line for line in answer.output.splitlines() if line.startswith("PartitionName=")]
-    return [dict(re.findall(r"(?<!\S)(\w+)=(\S*)", line)) for line in lines]
+    return [scontrol_fields(line) for line in lines]
 
 
 def _chosen_partitions(destination: Destination) -> list[dict[str, str]]:
@@ -146,7 +142,7 @@ def _chosen_partitions(destination: Destination) -> list[dict[str, str]]:
 
 def _largest_node(partition: str, cluster: str) -> float:
     options = ["--noheader", "--exact", f"--partition={partition}", "--format=%m"]
-    words = ask("sinfo", *_on(cluster), *options).output.split()
+    words = ask("sinfo", *on_cluster(cluster), *options).output.split()
     return max((int(word) for word in words if word.isdecimal()), default=math.inf)
 
 

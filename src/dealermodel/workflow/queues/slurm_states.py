@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from .commands import Answer, ask
+from .commands import Answer, ask, on_cluster, scontrol_fields
 from .status import FAILURES, Phase, Status, unanswered
 
 _RELEASE = "`scontrol release JOB` lets a held job start."
@@ -109,7 +109,7 @@ class Poll:
 
     def __init__(self, job_ids: Collection[str], cluster: str = "") -> None:
         self.records: dict[str, Record] = {}
-        self._on_cluster = [f"--clusters={cluster}"] if cluster else []
+        self._on_cluster = on_cluster(cluster)
         self._forgotten: set[str] = set()
         self._failure: Answer | None = None
         self._node_states: dict[str, list[list[str]]] = {}  # by partition
@@ -165,7 +165,7 @@ class Poll:
 
     def _ask_scontrol(self, job_id: str) -> None:
         answer = ask("scontrol", *self._on_cluster, "--all", "show", "job", job_id)
-        fields = dict(re.findall(r"(?<!\S)(\w+)=(\S*)", answer.output))
+        fields = scontrol_fields(answer.output)
         if "JobState" in fields:
             others = [fields.get(name, "") for name in ("Reason", "Partition", "NodeList")]
             self.records[job_id] = Record(fields["JobState"], *others)
