@@ -12,7 +12,7 @@ from dealermodel.analysis.estimates import mean_interval
 from dealermodel.analysis.masses import mass_below, mass_beyond
 from dealermodel.analysis.points import parameters_of
 from dealermodel.analysis.predictions import exact_mass_below, exact_survival
-from dealermodel.engine import leaping, normals, pair
+from dealermodel.engine import normals, pair, scales
 
 from .helpers.samples import assert_agrees, point
 
@@ -132,7 +132,7 @@ def test_the_sum_rule(engine, N, u, L, sigma, t_end):
 @pytest.mark.parametrize(("N", "u"), [(2, 0), (2, 1.2), (6, 0), (6, 1.2), (25, 0.7)])
 def test_leaping_gives_the_direct_engines_distributions(N, u, scheme):
     dt = 1e-3 if N < 10 else 5e-4
-    assert leaping.leap_steps(N, u, 2, 1, dt) >= 15
+    assert scales.leap_steps(N, u, 2, 1, dt) >= 15
     keys = {"N": N, "u": u, "dt": dt, "scheme": scheme, "t_init": 4, "t_end": 3000 / N}
     fast, slow = point(seeds=96, **keys), point(engine="direct", **keys)
     t = mean_interval(slow)[0].item() * np.array([0.15, 0.3, 0.6, 1, 2, 3])

@@ -308,6 +308,13 @@ $defs:
         - type: [array, 'null']
           items:
             enum: [counts, prices]
+      frames:
+        description: 'How many evenly spaced snapshots of the book each run keeps.
+          It never changes a run''s path. For the models: dealer.'
+        default: 0
+        type: [integer, string, 'null']
+        minimum: 0
+        maximum: 10000000
       epsilon:
         description: 'The correlation time of the noise. For the models: coloured.'
         anyOf:

@@ -60,6 +60,7 @@ class StudyKeys(TypedDict, total=False):
     bins: int
     keep_trades: int
     record: Recorded | Sequence[Recorded] | None
+    frames: int | None
     note: str
     figures: str | Sequence[str] | Mapping[str, Sequence[str]] | None
     figure_width: str | None

@@ -9,6 +9,7 @@ import numpy as np
 
 from . import CheckpointHook, slices
 from .force import Force, correct_end, new_force, predict_end
+from .frames import Frames, frame_results, new_frames, record_frame
 from .jit import Floats, Integers, inline, kernel
 from .market import Market, market_results, move_centre, new_market, record_quotes, settle_trade
 from .normals import Stream, draw, new_stream
@@ -33,6 +34,7 @@ def run(
     potential: Mapping[str, Any] | None = None,
     wall_foot: float | None = None,
     record: Sequence[str] = (),
+    frames: int = 0,
     **dynamics: Any,
 ) -> dict[str, Any]:
     """Simulate one run, from a book with every midprice at 0.
@@ -52,10 +54,11 @@ def run(
         potential: A potential that is no power law, as the data that `tables` describes.
         wall_foot: The |r| at which that potential's steep wall begins, in price.
         record: What else to record: "counts", "prices", or both.
+        frames: How many snapshots of the book to keep.
         **dynamics: `u`, the `exponent` and the `scheme`, for `new_step`.
 
     Returns:
-        The variables of `tally.results` and of `market_results`.
+        The variables of `tally.results`, `market_results` and `frame_results`.
     """
     step = new_step(L, sigma, dt=dt, **dynamics)
     stream = new_stream(seed, N)
@@ -65,11 +68,13 @@ def run(
     steep_wall = new_steep_wall(N, step, dt, potential, wall_foot)
     r = np.zeros(N)
     z = np.zeros(N)
+    snapshots = new_frames(frames, N, steps)
 
-    state = (stream, saved_fields(tally), r, traders)
+    state = (stream, saved_fields(tally), r, traders, snapshots)
     for first, last in slices(warm_up, steps, 1 + 2**21 // N, checkpoint, state):
-        advance(step, stream, tally, r, z, first, last, traders, force, steep_wall)
-    return results(tally, N, steps) | market_results(traders, tally, steps)
+        advance(step, stream, tally, r, z, first, last, traders, force, steep_wall, snapshots)
+    recorded = results(tally, N, steps) | market_results(traders, tally, steps)
+    return recorded | frame_results(snapshots, dt)
 
 
 def trace(
@@ -111,7 +116,7 @@ def trace(
 
     midprice = np.empty((len(stops), N))
     for row, (first, last) in enumerate(pairwise([0, *stops])):
-        advance(step, stream, tally, r, z, int(first), int(last), traders, force, steep_wall)
+        advance(step, stream, tally, r, z, int(first), int(last), traders, force, steep_wall, None)
         midprice[row] = tally.sums.centre + r
     return {"midprice": midprice, **results(tally, N, int(stops[-1]))}
 
@@ -128,6 +133,7 @@ def advance(
     market: Market | None = None,
     force: Force | None = None,
     steep_wall: SteepWall | None = None,
+    snapshots: Frames | None = None,
 ) -> None:
     """Move the book `r` from step `first` to step `last`, and record every step."""
     for k in range(first + 1, last + 1):
@@ -141,6 +147,7 @@ def advance(
         if k > 0:
             record_book(tally, r, 1)
             record_quotes(market, step.L, r, 1)
+            record_frame(snapshots, tally, k, r)
     bin_waiting(tally, 1)
 
 

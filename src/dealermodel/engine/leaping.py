@@ -16,6 +16,7 @@ import numpy as np
 
 from . import CheckpointHook, slices
 from .force import Force, new_force, replace_pull
+from .frames import Frames, frame_results, new_frames, record_frame
 from .jit import Floats, inline, kernel
 from .market import (
     Market,
@@ -30,14 +31,11 @@ from .market import (
 )
 from .normals import Stream, new_stream
 from .pair import Frame, bridge, continuous_trade, paper_trade
-from .scales import leap_time, relative_spreads, unequal_leap_time
+from .scales import MOST_STEPS, leap_steps, shortened_leap
 from .steep_walls import SteepWall, is_on_wall, new_steep_wall, take_divided_step
 from .stepping import Step, extreme_pair, new_step, recentre, requote
 from .tally import Tally, bin_waiting, new_tally, record_book, results, saved_fields
 from .tree import Tree, add_drift, bisect, displace, keep_active, new_tree, plant, trader_at
-
-#: The frame is tabulated for every step of a leap, so a tiny Δt must not make a leap endless.
-MOST_STEPS = 2**20
 
 
 class Transaction(NamedTuple):
@@ -68,6 +66,7 @@ def run(
     wall_foot: float | None = None,
     longest_leap: int = MOST_STEPS,
     record: Sequence[str] = (),
+    frames: int = 0,
     **dynamics: Any,
 ) -> dict[str, Any]:
     """Simulate one run, from a book with every midprice at 0.
@@ -89,16 +88,15 @@ def run(
         wall_foot: The |r| at which that potential's steep wall begins, in price.
         longest_leap: The most steps in a leap that the potential allows.
         record: What else to record: "counts", "prices", or both.
+        frames: How many snapshots of the book to keep.
         **dynamics: The `exponent` and the `scheme`, for `new_step`.
 
     Returns:
-        The variables of `tally.results` and of `market_results`.
+        The variables of `tally.results`, `market_results` and `frame_results`.
     """
     step = new_step(L, sigma, u, dt=dt, **dynamics)
     leap = min(leap_steps(N, u, L, sigma, dt), longest_leap)
-    if market:
-        narrowest = L * relative_spreads(market["spreads"], N).min()
-        leap = max(1, min(leap, int(unequal_leap_time(N, narrowest, sigma) / dt)))
+    leap = shortened_leap(leap, N, L, sigma, dt, market)
     force = new_force(N, sigma, dt, dynamics["scheme"], leap, potential)
     steep_wall = new_steep_wall(N, step, dt, potential, wall_foot)
     tree = new_tree(N, leap)
@@ -106,21 +104,18 @@ def run(
     stream = new_stream(seed, N)
     tally = new_tally(N, L, sigma, dt, warm_up, bins, keep_trades, "counts" in record)
     traders = new_market(N, L, bins, len(tree.size), market, "prices" in record)
+    snapshots = new_frames(frames, N, steps, leap)
     r = np.zeros(N)
 
     take_leaps = partial(advance, tree, frame, stream, tally, r, step.free_kick)
-    state = (stream, saved_fields(tally), r, traders)
+    state = (stream, saved_fields(tally), r, traders, snapshots)
     for first, last in slices(warm_up, steps, leap * (1 + 2**20 // N), checkpoint, state):
         rest = (last - first) % leap
-        take_leaps(leap, first, last - rest, traders, force, steep_wall)
+        take_leaps(leap, first, last - rest, traders, force, steep_wall, snapshots)
         if rest:  # one shorter leap ends the warm-up, or the run
-            take_leaps(rest, last - rest, last, traders, force, steep_wall)
-    return results(tally, N, steps) | market_results(traders, tally, steps)
-
-
-def leap_steps(N: int, u: float, L: float, sigma: float, dt: float) -> int:
-    """Return the number of steps in a leap."""
-    return max(1, min(int(leap_time(N, u, L, sigma) / dt), MOST_STEPS))
+            take_leaps(rest, last - rest, last, traders, force, steep_wall, snapshots)
+    recorded = results(tally, N, steps) | market_results(traders, tally, steps)
+    return recorded | frame_results(snapshots, dt)
 
 
 @lru_cache(4)  # the seeds of a point share it
@@ -154,6 +149,7 @@ def advance(
     market: Market | None = None,
     force: Force | None = None,
     steep_wall: SteepWall | None = None,
+    snapshots: Frames | None = None,
 ) -> None:
     """Move the book `r` from step `first` to step `last`, in leaps of so many `steps`."""
     deviation = math.sqrt(frame.clock[steps])
@@ -172,6 +168,7 @@ def advance(
         if now >= 0:
             record_book(tally, r, steps)
             record_quotes(market, tally.L, r, steps)
+            record_frame(snapshots, tally, now + steps, r)
     bin_waiting(tally, steps)
 
 

@@ -41,10 +41,10 @@ class Released(NamedTuple):
 
 #: tests/test_releases.py recomputes pinned runs of each fingerprint, so a false entry fails there.
 RELEASED = {
-    "direct": Released(source="8acd108448ad", fingerprint="c9ae041a994a", state="ad5d5a0e357e"),
-    "leaping": Released(source="e088f62ab1f8", fingerprint="0c10b5a711dd", state="b280c4304b90"),
+    "direct": Released(source="3dbec01f5ac7", fingerprint="c9ae041a994a", state="ad5d5a0e357e"),
+    "leaping": Released(source="5600998c0f47", fingerprint="0c10b5a711dd", state="b280c4304b90"),
     "transient": Released(source="4c4d96a5eb00", fingerprint="b01eddc2bafa", state="4a5c54878221"),
     "lattice": Released(source="2bc80942fbbc", fingerprint="a9899526e131", state="cd2c41c84a1b"),
     "coloured": Released(source="faa3b221ccc8", fingerprint="b806aeb3e8c3", state="93334bb63395"),
-    "splitting": Released(source="d885c4301261", fingerprint="767db50e9fbd", state="767db50e9fbd"),
+    "splitting": Released(source="a8ecdc36e6bf", fingerprint="767db50e9fbd", state="767db50e9fbd"),
 }

@@ -4,7 +4,8 @@ The models and the analysis need these as well as the engines, so this module im
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,8 @@ CHANGES_PER_DECADE = 20
 #: The autocorrelation of price changes is recorded up to this many transactions apart.
 LONGEST_LAG = 50
 
+#: `pair.Frame` is tabulated for every step of a leap, so a tiny Δt must not make a leap endless.
+MOST_STEPS = 2**20
 #: The most steps in a leap of the splitting engine. Near the edge its steps are tiny, and
 #: `pair.Frame` has a table with an entry for each.
 LONGEST_SPLITTING_LEAP = 2**17
@@ -63,6 +66,11 @@ def leap_time(N: int, u: float, L: float, sigma: float) -> float:
     return 0.05 / u**2 if u**2 * time > 0.05 else time
 
 
+def leap_steps(N: int, u: float, L: float, sigma: float, dt: float) -> int:
+    """Return the number of steps in a leap of the paper's traders."""
+    return max(1, min(int(leap_time(N, u, L, sigma) / dt), MOST_STEPS))
+
+
 def safe_gap(N: int) -> float:
     """Return the gap that no pair closes within a span, in standard deviations of a trader's move.
 
@@ -78,3 +86,28 @@ def unequal_leap_time(N: int, narrowest: float, sigma: float) -> float:
     That is 16 times the longest span in which nobody transacts twice.
     """
     return 16 * (narrowest / (2 * safe_gap(N) * sigma)) ** 2
+
+
+def shortened_leap(
+    leap: int, N: int, L: float, sigma: float, dt: float, market: Mapping[str, Any] | None
+) -> int:
+    """Return the steps of a `leap` that the market's narrowest spread allows."""
+    if not market:
+        return leap
+    narrowest = L * relative_spreads(market["spreads"], N).min()
+    return max(1, min(leap, int(unequal_leap_time(N, narrowest, sigma) / dt)))
+
+
+def frame_steps(count: int, steps: int, leap: int) -> range:
+    """Return the steps after which a run takes its frames.
+
+    They are a whole number of leaps apart, as far as they can be. The last is at the end of the
+    last whole leap.
+
+    >>> list(frame_steps(3, steps=105, leap=10))
+    [40, 70, 100]
+    """
+    leaps = steps // leap
+    stride = leaps // count * leap
+    last = leaps * leap
+    return range(last - (count - 1) * stride, last + 1, stride)

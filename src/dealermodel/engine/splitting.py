@@ -14,10 +14,10 @@ import numpy as np
 
 from . import CheckpointHook, track
 from .jit import Floats, Integers, Record, greater, inline, kernel, lesser, new_record
-from .leaping import leap_steps, new_frame, transact
+from .leaping import new_frame, transact
 from .normals import Stream, new_stream, uniform
 from .pair import Frame
-from .scales import LONGEST_SPLITTING_LEAP
+from .scales import LONGEST_SPLITTING_LEAP, leap_steps
 from .stepping import Step, new_step, recentre
 from .tally import Tally, bin_of, new_tally
 from .tree import Tree, new_tree, plant

@@ -8,9 +8,17 @@ from typing import Annotated, Any
 import numpy as np
 
 from .._helpers.values import integer, one_of
-from ..engine.scales import edge, leap_time, relative_spreads, unequal_leap_time
+from ..engine.scales import (
+    edge,
+    leap_steps,
+    leap_time,
+    relative_spreads,
+    shortened_leap,
+    unequal_leap_time,
+)
 from .base import System
 from .bounds import Bounds
+from .frames import FRAMES, FrameCount, frame_bytes, frame_coordinates, refuse_too_many
 from .keys import Duration, Key, Record, Spreads, Traders, Trend, TrendScale, WarmUp
 from .variables import (
     COUNTS,
@@ -56,7 +64,7 @@ class Dealer(WhiteNoise):
     model = "dealer"
     system = System.STEADY_MARKET
     axes = ("N", "u")
-    recorded = _ALWAYS_RECORDED | PRICES | COUNTS
+    recorded = _ALWAYS_RECORDED | PRICES | COUNTS | FRAMES
     estimated = {
         "mean_interval": MEAN_INTERVAL,
         "mean_square": MEAN_SQUARE,
@@ -92,6 +100,7 @@ class Dealer(WhiteNoise):
     trend: Trend = 0.0
     trend_scale: TrendScale = 1.0
     record: Record = ()
+    frames: FrameCount = 0
 
     @classmethod
     def columns(cls, recorded: Container[Any]) -> dict[str, Estimate]:
@@ -109,6 +118,8 @@ class Dealer(WhiteNoise):
                 f"in windows of {self.windows[0]:g}"
             )
         super().check()
+        if self.frame_count:
+            refuse_too_many(self.frame_count, self.N, self.leaps, self.leap * self.step)
 
     def _check_spreads(self) -> None:
         if not isinstance(self.spreads, str) and len(self.spreads) > self.N:
@@ -189,17 +200,40 @@ class Dealer(WhiteNoise):
             market |= {"trend": self.trend, "trend_scale": self.trend_scale}
         return super().dynamics | {"market": market}
 
+    @property
+    def _longest_leap(self) -> int:
+        """The most steps in a leap that the user's own potential allows."""
+        return max(int(self.table.shape.longest_leap / self.step + 1e-6), 1)
+
+    @property
+    def leap(self) -> int:
+        """The number of steps between two moments at which the engine has the whole book."""
+        if self.engine_name != "leaping":
+            return 1
+        leap = leap_steps(self.N, self.strength, self.L, self.sigma, self.step)
+        if self.is_tabulated:
+            leap = min(leap, self._longest_leap)
+        market = self.dynamics.get("market")
+        return shortened_leap(leap, self.N, self.L, self.sigma, self.step, market)
+
+    @property
+    def leaps(self) -> int:
+        """The number of whole leaps in the sampled time."""
+        return self.steps_in("t_end", self.t_end, self.N) // self.leap
+
     @cached_property
     def arguments(self) -> dict[str, Any]:
         optional: dict[str, Any] = {}
         if self.is_tabulated and self.engine_name == "leaping":
-            optional["longest_leap"] = max(int(self.table.shape.longest_leap / self.step + 1e-6), 1)
+            optional["longest_leap"] = self._longest_leap
         # Traders other than the paper's record prices without being asked.
         record = list(self.record)
         if "prices" in record and not self.has_paper_traders:
             record.remove("prices")
         if record:
             optional["record"] = record
+        if self.frame_count:
+            optional["frames"] = self.frame_count
         return {
             **self.dynamics,
             **optional,
@@ -243,7 +277,9 @@ class Dealer(WhiteNoise):
 
     @property
     def megabytes(self) -> float:
-        return 30 + (600 * self.N + 64 * self.keep_trades) / 1e6
+        # Packing a run, or saving its checkpoint, makes several copies of its frames.
+        frames = 6 * frame_bytes(self.frame_count, self.N)
+        return 30 + (600 * self.N + 64 * self.keep_trades + frames) / 1e6
 
     # What a run records
 
@@ -253,10 +289,17 @@ class Dealer(WhiteNoise):
         return "prices" in self.record or not self.has_paper_traders
 
     @property
+    def frame_count(self) -> int:
+        """The number of frames that a run keeps."""
+        return self.frames
+
+    @property
     def variables(self) -> dict[str, Variable]:
         left_out = set() if self.has_prices else set(PRICES)
         if "counts" not in self.record:
             left_out |= set(COUNTS)
+        if not self.frame_count:
+            left_out |= set(FRAMES)
         return {name: x for name, x in self.recorded.items() if name not in left_out}
 
     @property
@@ -273,9 +316,12 @@ class Dealer(WhiteNoise):
 
     @property
     def binning(self) -> tuple[str, ...]:
+        keys = super().binning
         if self.has_prices:
-            return (*super().binning, "N", "spreads", "trend")
-        return super().binning
+            keys = (*keys, "N", "spreads", "trend")
+        if self.frame_count:
+            keys = (*keys, "N")
+        return keys
 
     def coordinates(self) -> dict[str, Coordinate]:
         coordinates = super().coordinates() | interval_bins(self.L, self.sigma)
@@ -284,4 +330,6 @@ class Dealer(WhiteNoise):
             coordinates |= count_coordinates(self.L, self.sigma)
         if self.has_prices:
             coordinates |= price_coordinates(self.each_spread, self.L, self.bins)
+        if self.frame_count:
+            coordinates |= frame_coordinates(self.frame_count, self.N)
         return coordinates

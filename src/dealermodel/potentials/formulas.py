@@ -7,7 +7,7 @@ evaluates. Its text is never executed.
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
@@ -61,15 +61,17 @@ class Formula:
         self.words = _parse(text)
         for word in self.words:
             if word.kind == "name" and word.text in FUNCTIONS:
-                raise _mistake(text, word.start, f"{word.text} is a function; write {word.text}(r)")
+                raise _mistake(text, word.start, f"{word.text} is a function; write {word.text}(…)")
         typed = {word.text for word in self.words if word.kind in ("name", "unknown")}
         self.names = typed | set(map(notation.usual_name, typed))
 
-    def postfix(self, values: Mapping[str, float]) -> str:
+    def postfix(self, values: Mapping[str, float], variables: Collection[str] = ("r",)) -> str:
         """Write the formula as the engines take it.
 
         Args:
-            values: A number for each of its names but r.
+            values: A number for each of its names but the variables.
+            variables: The names that stay names. One that also has a value stays a name too.
+                None may be called neg, which is the postfix word for a minus sign.
 
         Returns:
             Its steps in postfix order, with those numbers in place of the names. The result is the
@@ -78,12 +80,12 @@ class Formula:
         Raises:
             ValueError: If a name has no value, or is called but is no function.
         """
-        return _write_postfix(list(self._with_values(values)))
+        return _write_postfix(list(self._with_values(values, variables)))
 
     def part_without_value(self, values: Mapping[str, float], r: float) -> str:
         """Return the text of the first part of the formula that is not finite at r."""
         parts: list[list[Word]] = []  # a stack, with the words that give each value
-        for word in self._with_values(values):
+        for word in self._with_values(values, ("r",)):
             first = len(parts) - word.operands
             part = [*chain.from_iterable(parts[first:]), word]
             parts[first:] = [part]
@@ -92,10 +94,12 @@ class Formula:
                 return self.text[word.start : word.end]
         return self.text
 
-    def _with_values(self, values: Mapping[str, float]) -> Iterator[Word]:
-        """Yield the words, with numbers for all names but r."""
-        known = [*values, "r"]
-        has_own_e = "e" in values
+    def _with_values(
+        self, values: Mapping[str, float], variables: Collection[str]
+    ) -> Iterator[Word]:
+        """Yield the words, with numbers for all names but the variables."""
+        known = [*values, *variables]
+        has_own_e = "e" in known
         for word in self.words:
             if word.kind == "unknown":
                 raise _mistake(self.text, word.start, notation.explain_function(word.text, known))
@@ -103,11 +107,11 @@ class Formula:
                 if word.kind == "operation":
                     yield word._replace(text="exp")
             elif word.kind == "name":
-                name = word.text if word.text in values else notation.usual_name(word.text)
+                name = word.text if word.text in known else notation.usual_name(word.text)
                 if name not in known:
                     raise _mistake(self.text, word.start, notation.explain_name(word.text, known))
-                if name == "r":
-                    yield word._replace(text="r")
+                if name in variables:
+                    yield word._replace(text=name)
                 else:
                     yield word._replace(kind="number", text=repr(float(values[name])))
             else:

@@ -165,15 +165,16 @@ def _guess_meaning(name: str, known: Collection[str]) -> str | None:
     for other in known:
         if other.lower() in (upright.lower(), spelled_out.lower()):
             return other
-    if name == "x":
+    has_r = "r" in known
+    if name == "x" and has_r:
         return "r"
     if name == "e":
         return "exp(1)"
     if name == "E":
         return "exp(1), or exp(x) for E^x"
     if postfix_of_call(name):
-        return f"{name}(r)"
-    if re.fullmatch(r"r[1-9]", name):  # a copy from a PDF loses superscripts
+        return f"{name}(r)" if has_r else f"{name}(…)"
+    if has_r and re.fullmatch(r"r[1-9]", name):  # a copy from a PDF loses superscripts
         return f"r^{name[1]}"
     if all(letter in known or usual_name(letter) in known for letter in name):
         return "*".join(name)

@@ -19,7 +19,7 @@ HASH_RANGE = 2**32
 #: The largest prime that a float holds exactly. A larger seed is marked by its remainder.
 SEED_RANGE = 2**53 - 111
 #: Like the model's axes, dt is always a coordinate. The other keys change only what is kept.
-_UNHASHED = ("dt", "bins", "keep_trades", "record")
+_UNHASHED = ("dt", "bins", "frames", "keep_trades", "record")
 
 
 def with_marks(runs: xr.Dataset) -> xr.Dataset:

@@ -18,7 +18,7 @@ from ..provenance import digest, versions
 
 #: These arguments do not seed the random numbers. Most change only what is kept of a run, and
 #: `wall_foot` changes its path only once a trader is on the wall.
-_NOT_SEEDING = ("bins", "keep_trades", "record", "wall_foot")
+_NOT_SEEDING = ("bins", "frames", "keep_trades", "record", "wall_foot")
 
 
 @dataclass(frozen=True)

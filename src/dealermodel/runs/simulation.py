@@ -68,6 +68,7 @@ def simulate(
     bins: int = 600,
     keep_trades: int = 10_000,
     record: Recorded | Sequence[Recorded] | None = (),
+    frames: int | None = 0,
 ) -> xr.Dataset:
     """Simulate N traders in their steady state, once.
 
@@ -79,7 +80,7 @@ def simulate(
     Returns:
         A Dataset with the keys as its attributes, and the variables below. Those of quotes and
         prices need unequal `spreads`, a `trend` or `record="prices"`, and those of windows and
-        counts need `record="counts"`.
+        counts need `record="counts"`. `book`, `centre` and `frame_time` need `frames`.
 
     Raises:
         ConfigError: If a key is unknown, or a value is not valid.
