@@ -57,6 +57,15 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **wrappers, **_OPTIONS)(function))
 
 
+def careful(function: F) -> F:
+    """Compile a function for kernels to call, in which a number may be NaN.
+
+    All other compiled code takes for granted that none is, and so cannot even test for one.
+    """
+    options = _OPTIONS | {"fastmath": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(forceinline=False, **options)(function))
+
+
 def view(function: F) -> F:
     """Compile a function that returns a view of an array into the kernels that call it.
 

@@ -1,0 +1,486 @@
+"""The engine for traders of the user's own, whose volatility, drift and requote are formulas.
+
+Everyone moves with a constant volatility and drift until the next transaction, or to the end of a
+*move*. If the formulas change only at transactions, a move is a whole leap, and the run is exact.
+Otherwise it is one step. docs/engine.md gives the method and its bias.
+
+Read from the top: `run` calls `advance`, which takes one leap after another. `_move` goes as far as
+the next transaction, and `_transact` carries that out.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import CheckpointHook, faults, programs, slices
+from .conduct import (
+    HUGE,
+    Conduct,
+    correct_ends,
+    evaluate,
+    fail,
+    hold,
+    new_conduct,
+    remember,
+    requote,
+)
+from .frames import Frames, frame_results, new_frames, record_frame
+from .jit import Floats, Integers, Record, inline, kernel, new_record
+from .market import (
+    Market,
+    market_results,
+    move_centre,
+    new_market,
+    record_pair,
+    record_quotes,
+    settle_trade,
+)
+from .normals import Stream, draw, new_stream
+from .scales import relative_spreads
+from .steep_walls import SteepWall, is_on_wall, new_steep_wall, next_part
+from .stepping import new_step
+from .tally import Tally, bin_waiting, new_tally, record_book, results, saved_fields
+from .touches import (
+    END,
+    FIRST,
+    HALF_SPREAD,
+    LAST,
+    START,
+    VARIANCE,
+    Levels,
+    best_pair,
+    best_quotes,
+    first_touch,
+    move_to_touch,
+    new_levels,
+    reach,
+)
+
+#: The market has run away if its centre gets this many spreads from where it began,
+FARTHEST_CENTRE = 1e12
+#: or if one leap holds this many transactions, and ten more for each trader,
+MOST_IN_LEAP = 1000
+#: or if this many leaps in a row have a transaction in every step of the paper's scheme.
+MOST_FULL_LEAPS = 1000
+
+
+class Run(NamedTuple):
+    """All that a run works with."""
+
+    stream: Stream
+    levels: Levels  # the book is the `START` of its level 0
+    conduct: Conduct
+    wall: SteepWall
+    tally: Tally
+    market: Market
+    frames: Frames
+    sums: Record
+
+
+def run(
+    seed: np.random.SeedSequence,
+    checkpoint: CheckpointHook,
+    *,
+    N: int,
+    warm_up: int,
+    steps: int,
+    leap: int,
+    **keys: Any,
+) -> dict[str, Any]:
+    """Simulate one run, from a book with every midprice at 0.
+
+    Args:
+        seed: The seed of the run's random numbers.
+        checkpoint: The hook that is called between slices.
+        N: The number of traders.
+        warm_up: The number of steps before the recording starts.
+        steps: The number of recorded steps.
+        leap: The number of steps after which the book is recorded.
+        **keys: The other arguments of `_new_run`.
+
+    Returns:
+        The variables of `tally.results`, `market_results`, `frame_results` and `_own_results`.
+
+    Raises:
+        TradersError: If a formula has a value that makes no sense, or the market runs away.
+    """
+    this = _new_run(seed, N=N, warm_up=warm_up, steps=steps, leap=leap, **keys)
+    moves_in_leap = 1 if this.conduct.is_steady else leap
+    length = leap * (1 + 2**19 // (N * moves_in_leap))
+    for first, last in slices(warm_up, steps, length, checkpoint, _state(this)):
+        _take_steps(this, leap, first, last)
+    return (
+        results(this.tally, N, steps)
+        | market_results(this.market, this.tally, steps)
+        | frame_results(this.frames if len(this.frames.centre) else None, this.tally.dt)
+        | _own_results(this, steps)
+    )
+
+
+def trace(
+    seed: np.random.SeedSequence, stops: Integers, *, N: int, leap: int, **keys: Any
+) -> dict[str, Any]:
+    """Follow every midprice through a run that has no warm-up.
+
+    Args:
+        seed: The seed of the run's random numbers.
+        stops: The numbers of steps after which the midprices are noted, in rising order.
+        N: The number of traders.
+        leap: As for `run`.
+        **keys: The other arguments of `_new_run`.
+
+    Returns:
+        `midprice`, with the shape (stops, N), and the variables of `tally.results`.
+    """
+    steps = int(stops[-1])
+    this = _new_run(seed, N=N, warm_up=0, steps=steps, leap=leap, bins=1, **keys)
+    midprice = np.empty((len(stops), N))
+    for row, (first, last) in enumerate(pairwise([0, *stops])):
+        _take_steps(this, leap, int(first), int(last))
+        midprice[row] = this.tally.sums.centre + this.levels.traders[0, START]
+    return {"midprice": midprice, **results(this.tally, N, steps)}
+
+
+def _new_run(
+    seed: np.random.SeedSequence,
+    *,
+    N: int,
+    L: float,
+    sigma: float,
+    u: float,
+    exponent: float,
+    scheme: str,
+    dt: float,
+    warm_up: int,
+    steps: int,
+    leap: int,
+    bins: int,
+    keep_trades: int,
+    formulas: Mapping[str, Any],
+    market: Mapping[str, Any],
+    potential: Mapping[str, Any] | None = None,
+    wall_foot: float | None = None,
+    record: Sequence[str] = (),
+    frames: int = 0,
+) -> Run:
+    """Set up a run. The arguments are those of the other engines, and the `formulas`.
+
+    Those are the `volatility`, the `drift` and the `requote` in postfix order, and the `memory` as
+    a list of starts and updates.
+
+    Unlike the other engines, this one never passes None to its kernel. So it is compiled only once.
+    """
+    step = new_step(L, sigma, 0.0, 2.0, dt, scheme)
+    foot = HUGE if wall_foot is None else wall_foot
+    wall = new_steep_wall(N, step, dt, potential, foot)
+    wall = wall or SteepWall(foot, 1.0, np.zeros(1), np.ones(1), step, np.zeros(N))
+
+    drift = formulas["drift"]
+    if potential is not None:
+        drift += f" r {wall.cells_per_price!r} slope -"
+    elif u:
+        slope = "r" if exponent == 2 else f"r {exponent - 1!r} odd_power"
+        drift += f" {u**2!r} {slope} * -"
+    starts = [start for start, _ in formulas["memory"]]
+    updates = [update for _, update in formulas["memory"]]
+    program = programs.assemble(
+        N, formulas["volatility"], drift, formulas["requote"], updates, wall.pulls / dt
+    )
+    quotes = new_market(N, L, bins, 1, market, prices=True)
+    assert quotes is not None
+    no_frames = Frames(0, 0, np.zeros((0, N)), np.zeros(0), new_record(taken=0, due=0))
+    return Run(
+        stream=new_stream(seed, N),
+        levels=new_levels(L * relative_spreads(market["spreads"], N), step.continuous),
+        conduct=new_conduct(program, dt, (L / sigma) ** 2 / (2 * (N - 1)), starts),
+        wall=wall,
+        tally=new_tally(N, L, sigma, dt, warm_up, bins, keep_trades, "counts" in record),
+        market=quotes,
+        frames=new_frames(frames, N, steps, leap) or no_frames,
+        sums=new_record(
+            has_begun=0,
+            leap_start=0,  # the step at which this leap began
+            time=0.0,  # the steps since then
+            in_leap=0,  # the transactions since then
+            full_leaps=0,
+            shift=0.0,  # the move of the centre of mass since then
+            gap=0.0,  # between the best quotes
+            # The rest are added up while the run is recorded.
+            removed=0.0,  # what transactions took from Σr²
+            overshoot=0.0,  # by how much the quotes had crossed
+            variance=0.0,  # Σσ², Σrb and Σ(b - mean b)², each times the steps that it stands for
+            virial=0.0,
+            drift_squares=0.0,
+            roughness=0.0,
+        ),
+    )
+
+
+def _state(this: Run) -> tuple[Any, ...]:
+    """List what a checkpoint saves. Between two leaps, only level 0 of the search matters."""
+    conduct = this.conduct
+    held = (conduct.program.values, conduct.volatility, conduct.drift, conduct.ages, conduct.state)
+    recorded = (saved_fields(this.tally), this.market, this.frames, this.sums)
+    return (this.stream, this.levels.traders[0], *held, *recorded)
+
+
+def _take_steps(this: Run, leap: int, first: int, last: int) -> None:
+    """Go from step `first` to step `last`, in leaps of which only the last may be shorter."""
+    rest = (last - first) % leap
+    try:
+        advance(this, leap, first, last - rest)
+        if rest:
+            advance(this, rest, last - rest, last)
+    except FloatingPointError:
+        raise _failure(this, leap) from None
+
+
+def _failure(this: Run, leap: int) -> faults.TradersError:
+    """Describe why the kernel has stopped."""
+    program = this.conduct.program
+    fault = int(this.conduct.state.fault)
+    dt = this.tally.dt
+    trader = 0
+    if fault == faults.CENTRE:
+        value = this.tally.sums.centre + this.sums.shift
+    elif fault == faults.RATE:
+        value = this.sums.in_leap / (leap * dt)
+    else:
+        rows = [program.volatility, program.drift, program.requote, *program.updates]
+        found = program.values[rows[fault - faults.VOLATILITY]]
+        lowest = 0 if fault == faults.VOLATILITY else -HUGE
+        trader = int(np.argmin((lowest <= found) & (found <= HUGE)))
+        value = found[trader]
+    names = [*programs.VARIABLES, *(f"memory{k}" for k in range(len(program.updates)))]
+    state = dict(zip(names, program.values[:, trader].tolist(), strict=False))
+    time = (this.sums.leap_start + this.sums.time) * dt
+    return faults.TradersError(fault, float(time), float(value), state)
+
+
+def _own_results(this: Run, steps: int) -> dict[str, float]:
+    """Return both sides of the sum rule, and the measures of how well the step suited the run."""
+    sums = this.sums
+    N = len(this.conduct.ages)
+    dt = this.tally.dt
+    # The mean square of a step's move, over its time
+    movement = sums.variance + sums.drift_squares * dt
+    return {
+        "sum_rule_loss": float(sums.removed / (steps * dt)),
+        "sum_rule_gain": float((2 * sums.virial + (1 - 1 / N) * sums.variance) / steps),
+        "volatility_square": float(sums.variance / (N * steps)),
+        "step_roughness": float(sums.roughness / movement) if movement else 0.0,
+        "overshoot": float(sums.overshoot / max(this.tally.sums.trades, 1)),
+    }
+
+
+@kernel
+def advance(this: Run, steps: int, first: int, last: int) -> None:
+    """Move the book from step `first` to step `last`, in leaps of so many `steps`."""
+    sums = this.sums
+    tally = this.tally
+    r = this.levels.traders[0, START]
+    if not sums.has_begun:
+        sums.has_begun = 1
+        sums.leap_start = first
+        _reconsider(this, programs.ONCE)
+    for now in range(first, last, steps):
+        sums.leap_start = now
+        sums.time = 0.0
+        sums.in_leap = 0
+        while sums.time < steps:
+            _move(this, _end_of_move(this, steps))
+        _refuse_runaway(this, steps)
+        move_centre(tally, this.market, now + steps, sums.shift, 1.0, r)
+        sums.shift = 0.0
+        if now >= 0:
+            record_book(tally, r, steps)
+            record_quotes(this.market, tally.L, r, steps)
+            record_frame(this.frames, tally, now + steps, r)
+            _record_gain(this, steps)
+    bin_waiting(tally, steps)
+
+
+@inline
+def _end_of_move(this: Run, steps: int) -> float:
+    """Return the time until which the volatility and the drift are held, if nobody transacts."""
+    if this.conduct.is_steady:
+        return float(steps)
+    time = this.sums.time
+    end_of_step = math.floor(time) + 1.0
+    r = this.levels.traders[0, START]
+    if this.wall.foot < HUGE and is_on_wall(this.wall, r):
+        part = next_part(this.wall, r, 1.0, 0)
+        return float(min(time + max(part, 1e-9), end_of_step))
+    return end_of_step
+
+
+@inline
+def _move(this: Run, until: float) -> None:
+    """Move everyone until this time, or until the first transaction, which is then carried out."""
+    sums = this.sums
+    conduct = this.conduct
+    levels = this.levels
+    everyone = levels.traders[0]
+    r = everyone[START]
+    ends = everyone[END]
+    duration = until - sums.time
+    time = duration * conduct.dt
+    if not conduct.is_steady:
+        # Itô's rule takes r at the start. The clocks have no noise, so they may be read halfway.
+        evaluate(conduct, r, duration / 2 if levels.continuous else 0.0, programs.EACH_STEP)
+        if sums.leap_start >= 0:
+            sums.roughness += duration * _change_of_formulas(conduct, time)
+        hold(conduct, everyone[VARIANCE])
+
+    noise = draw(this.stream, len(r))
+    root_of_time = math.sqrt(time)
+    for i in range(len(r)):
+        ends[i] = r[i] + conduct.drift[i] * time + conduct.volatility[i] * root_of_time * noise[i]
+    if conduct.feels_r and levels.continuous:
+        correct_ends(conduct, ends, _mean(ends), time)
+
+    best = best_quotes(everyone, END, len(r))
+    gap = best.ask - best.bid
+    if max(sums.gap, 0.0) * gap <= 2 * conduct.state.noisiest * reach(levels.continuous, duration):
+        levels.spans[0, FIRST] = sums.time
+        levels.spans[0, LAST] = until
+        touch = first_touch(levels, this.stream)
+        if touch.level >= 0:
+            move_to_touch(levels, this.stream, touch)
+            conduct.state.wait += touch.time - sums.time
+            sums.time = touch.time
+            _settle(this, touch.buyer, touch.seller)
+            return
+    conduct.state.wait += duration
+    sums.time = until
+    sums.gap = gap
+    _recentre(this, ends)
+
+
+@inline
+def _settle(this: Run, buyer: int, seller: int) -> None:
+    """Carry out a transaction, and all that its requotes bring about at the same time.
+
+    The paper's scheme makes one transaction in a step, and leaves the others to later steps.
+    """
+    everyone = this.levels.traders[0]
+    N = everyone.shape[1]
+    while True:
+        _recentre(this, everyone[START])
+        _transact(this, buyer, seller)
+        best = best_quotes(everyone, START, N)
+        if best.bid < best.ask or not this.levels.continuous:
+            break
+        buyer, seller = best_pair(everyone, START, N)
+    _recentre(this, everyone[START])
+    _reconsider(this, programs.AFTER_TRANSACTION)
+
+
+@inline
+def _transact(this: Run, buyer: int, seller: int) -> None:
+    """Let two traders transact halfway between their quotes, and requote."""
+    sums = this.sums
+    everyone = this.levels.traders[0]
+    r = everyone[START]
+    bid = r[buyer] - everyone[HALF_SPREAD, buyer]
+    ask = r[seller] + everyone[HALF_SPREAD, seller]
+    price = (bid + ask) / 2
+    sums.in_leap += 1
+    if sums.in_leap > MOST_IN_LEAP + 10 * len(r):
+        fail(this.conduct, faults.RATE)
+    if abs(this.tally.sums.centre + sums.shift) > FARTHEST_CENTRE * this.tally.L:
+        fail(this.conduct, faults.CENTRE)
+
+    step = sums.leap_start + max(math.ceil(sums.time), 1)
+    record_pair(this.market, buyer, seller, 0.0, 1.0)
+    settle_trade(this.tally, this.market, step, sums.shift + price)
+    remember(this.conduct, this.stream, this.market.recent[this.market.sums.latest])
+    a = requote(this.conduct, this.stream, buyer, r[buyer], 1.0)
+    b = requote(this.conduct, this.stream, seller, r[seller], -1.0)
+    if step > 0:
+        restored = 2 * price * (a + b) + a**2 + b**2 - (a + b) ** 2 / len(r)
+        sums.removed += (r[buyer] - r[seller]) ** 2 / 2 - restored
+        sums.overshoot += max(bid - ask, 0.0)
+    r[buyer] = price + a
+    r[seller] = price + b
+
+
+@inline
+def _reconsider(this: Run, first_section: int) -> None:
+    """Bring all that follows from the book up to date, at the start or after a transaction."""
+    everyone = this.levels.traders[0]
+    best = best_quotes(everyone, START, everyone.shape[1])
+    this.sums.gap = best.ask - best.bid
+    evaluate(this.conduct, everyone[START], 0.0, first_section)
+    hold(this.conduct, everyone[VARIANCE])
+
+
+@inline
+def _refuse_runaway(this: Run, steps: int) -> None:
+    sums = this.sums
+    sums.full_leaps = sums.full_leaps + 1 if sums.in_leap >= steps else 0
+    if sums.full_leaps > MOST_FULL_LEAPS and not this.levels.continuous:
+        fail(this.conduct, faults.RATE)
+    if abs(this.tally.sums.centre + sums.shift) > FARTHEST_CENTRE * this.tally.L:
+        fail(this.conduct, faults.CENTRE)
+
+
+@inline
+def _recentre(this: Run, prices: Floats) -> None:
+    """Make these prices the book, measured from their mean."""
+    r = this.levels.traders[0, START]
+    centre = _mean(prices)
+    for i in range(len(r)):
+        r[i] = prices[i] - centre
+    this.sums.shift += centre
+
+
+@inline
+def _mean(x: Floats) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i]
+    return total / len(x)
+
+
+@inline
+def _change_of_formulas(conduct: Conduct, time: float) -> float:
+    """Measure how far the values just evaluated are from those that are held.
+
+    The result is the squared difference that this makes to the traders' moves, per unit of `time`.
+    A change of the drift that all traders share does not count, since it leaves the book alone.
+    """
+    volatility = conduct.program.values[conduct.program.volatility]
+    drift = conduct.program.values[conduct.program.drift]
+    shared = drift[0] - conduct.drift[0]  # taken out first, so that a large one costs no digits
+    of_noise = of_drift = squares_of_drift = 0.0
+    for i in range(len(drift)):
+        of_noise += (volatility[i] - conduct.volatility[i]) ** 2
+        change = drift[i] - conduct.drift[i] - shared
+        of_drift += change
+        squares_of_drift += change**2
+    return of_noise + time * (squares_of_drift - of_drift**2 / len(drift))
+
+
+@inline
+def _record_gain(this: Run, weight: int) -> None:
+    """Add up what the formulas say at this moment, for the sum rule's other side."""
+    conduct = this.conduct
+    r = this.levels.traders[0, START]
+    if not conduct.is_steady:
+        evaluate(conduct, r, 0.0, programs.EACH_STEP)
+    volatility = conduct.program.values[conduct.program.volatility]
+    drift = conduct.program.values[conduct.program.drift]
+    variance = virial = total = squares = 0.0
+    for i in range(len(r)):
+        relative = drift[i] - drift[0]
+        variance += volatility[i] ** 2
+        virial += r[i] * relative
+        total += relative
+        squares += relative**2
+    this.sums.variance += weight * variance
+    this.sums.virial += weight * virial
+    this.sums.drift_squares += weight * (squares - total**2 / len(r))
