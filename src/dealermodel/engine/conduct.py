@@ -1,22 +1,17 @@
 """What the traders' formulas say: their volatility and drift, their requotes, and the memories.
 
 The functions here put the market's state into the rows of a `Program`, execute the sections that
-this can have changed, and refuse results that make no sense. Times are in steps, unless they go
-into a formula.
+this can have changed, and refuse results that make no sense.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from . import programs
-from .faults import CENTRE, DRIFT, FIRST_MEMORY, REQUOTE, VOLATILITY
+from . import faults, programs
 from .jit import Floats, Record, greater, inline, new_record
 from .normals import Stream, normal
-from .programs import Program, are_within, execute
-
-#: A value beyond this counts as infinite, so that its square is still a number.
-HUGE = 1e100
+from .programs import Program, execute
 
 
 class Conduct(NamedTuple):
@@ -28,7 +23,7 @@ class Conduct(NamedTuple):
     feels_r: bool  # whether the drift depends on r
     volatility: Floats  # the two values that each trader holds for now
     drift: Floats
-    ages: Floats  # at the market's last transaction, in steps
+    ages: Floats  # at the market's last transaction
     updated: Floats  # scratch space for the memories
     state: Record
 
@@ -44,15 +39,11 @@ def new_conduct(
     for k, start in enumerate(memory_starts):
         values[programs.FIRST_MEMORY + k] = start
     lengths = np.diff(program.sections)
-    changing_rows = (programs.R, programs.AGE, programs.WAIT)
-    feels_r = lengths[programs.DRIFT_OF_R] > 0 or program.drift == programs.R
-    changes = lengths[programs.EACH_STEP] > 0 or feels_r
-    changes |= program.volatility in changing_rows or program.drift in changing_rows
     return Conduct(
         program=program,
         dt=dt,
-        is_steady=not changes,
-        feels_r=bool(feels_r),
+        is_steady=not lengths[[programs.EACH_STEP, programs.DRIFT_OF_R]].any(),
+        feels_r=bool(lengths[programs.DRIFT_OF_R]),
         volatility=np.zeros(N),
         drift=np.zeros(N),
         ages=np.zeros(N),
@@ -60,57 +51,69 @@ def new_conduct(
         state=new_record(
             wait=0.0,  # in steps
             noisiest=0.0,  # the largest of the traders' variances in a step
-            fault=CENTRE,  # what is wrong, if the run has failed
+            fault=faults.NONE,  # what is wrong, if the run has failed
         ),
     )
 
 
 @inline
-def _execute(program: Program, first: int, last: int, begin: int, end: int) -> None:
+def _execute(program: Program, first: int, last: int, begin: int, end: int) -> int:
     """Execute the sections from `first` to `last`, both included, for a range of traders."""
     start = program.sections[first]
     stop = program.sections[last + 1]
-    if stop > start:
-        execute(program.code, program.values, program.slopes, start, stop, begin, end)
+    if stop == start:
+        return faults.NONE
+    # Numba would compile a function anew for each integer that is written out in a call.
+    return execute(
+        program.code, program.values, program.slopes, start, stop, np.int64(begin), np.int64(end)
+    )
 
 
 @inline
-def fail(conduct: Conduct, fault: int) -> None:
-    """End the run. A kernel's exception cannot carry numbers, so the state says what is wrong."""
-    conduct.state.fault = fault
-    raise FloatingPointError
+def stop_at(state: Record, fault: int) -> None:
+    """End the run if there is a fault. A kernel's exception has no numbers, so we keep it here."""
+    if fault != faults.NONE:
+        state.fault = fault
+        raise FloatingPointError
 
 
 @inline
 def evaluate(conduct: Conduct, r: Floats, ahead: float, first_section: int) -> None:
     """Evaluate the volatility and the drift in the book `r`, so many steps `ahead` of now."""
-    program = conduct.program
-    values = program.values
-    wait = conduct.state.wait + ahead
+    values = conduct.program.values
+    wait = (conduct.state.wait + ahead) * conduct.dt
     if not conduct.is_steady:
         for i in range(len(r)):
             values[programs.R, i] = r[i]
-            values[programs.AGE, i] = (conduct.ages[i] + wait) * conduct.dt
-            values[programs.WAIT, i] = wait * conduct.dt
-    _execute(program, first_section, programs.DRIFT_OF_R, 0, len(r))
-    if not are_within(values[program.volatility], 0.0, HUGE):
-        fail(conduct, VOLATILITY)
-    if not are_within(values[program.drift], -HUGE, HUGE):
-        fail(conduct, DRIFT)
+            values[programs.AGE, i] = conduct.ages[i] + wait
+            values[programs.WAIT, i] = wait
+    fault = _execute(conduct.program, np.int64(first_section), programs.DRIFT_OF_R, 0, len(r))
+    stop_at(conduct.state, fault)
 
 
 @inline
-def hold(conduct: Conduct, variances: Floats) -> None:
-    """Let the traders act on the values that were last evaluated, and note their variances."""
+def hold(conduct: Conduct, variances: Floats, time: float) -> float:
+    """Let the traders act on the values that were last evaluated, and note their variances.
+
+    The result measures how far those are from the values that were held before. It is the squared
+    difference that this makes to moves of this `time`, over that time. A change of the drift that
+    all traders share does not count, since it leaves the book alone.
+    """
     volatility = conduct.program.values[conduct.program.volatility]
     drift = conduct.program.values[conduct.program.drift]
-    noisiest = 0.0
+    shared = drift[0] - conduct.drift[0]  # taken out first, so that a large one costs no digits
+    noisiest = of_noise = of_drift = squares_of_drift = 0.0
     for i in range(len(variances)):
+        change = drift[i] - conduct.drift[i] - shared
+        of_drift += change
+        squares_of_drift += change**2
+        of_noise += (volatility[i] - conduct.volatility[i]) ** 2
         conduct.volatility[i] = volatility[i]
         conduct.drift[i] = drift[i]
-        variances[i] = volatility[i] * volatility[i] * conduct.dt
+        variances[i] = volatility[i] ** 2 * conduct.dt
         noisiest = greater(noisiest, variances[i])
     conduct.state.noisiest = noisiest
+    return of_noise + time * (squares_of_drift - of_drift**2 / len(variances))
 
 
 @inline
@@ -123,9 +126,9 @@ def correct_ends(conduct: Conduct, ends: Floats, centre: float, time: float) -> 
     program = conduct.program
     for i in range(len(ends)):
         program.values[programs.R, i] = ends[i] - centre
-    _execute(program, programs.DRIFT_OF_R, programs.DRIFT_OF_R, 0, len(ends))
-    drift = program.values[program.drift]
-    if are_within(drift, -HUGE, HUGE):
+    section = np.int64(programs.DRIFT_OF_R)
+    if _execute(program, section, programs.DRIFT_OF_R, 0, len(ends)) == faults.NONE:
+        drift = program.values[program.drift]
         for i in range(len(ends)):
             ends[i] += (drift[i] - conduct.drift[i]) * (time / 2)
 
@@ -136,17 +139,15 @@ def remember(conduct: Conduct, stream: Stream, change: float) -> None:
     program = conduct.program
     values = program.values
     interval = conduct.state.wait * conduct.dt
+    conduct.state.wait = 0.0
     for i in range(len(conduct.ages)):
-        conduct.ages[i] += conduct.state.wait
+        conduct.ages[i] += interval
         values[programs.WAIT, i] = interval
         values[programs.LAST_INTERVAL, i] = interval
         values[programs.LAST_CHANGE, i] = change
-    conduct.state.wait = 0.0
     for k in range(len(conduct.updated)):
         values[programs.NOISE, 0] = normal(stream)
-        _execute(program, programs.FIRST_UPDATE + k, programs.FIRST_UPDATE + k, 0, 1)
-        if not are_within(values[program.updates[k], :1], -HUGE, HUGE):
-            fail(conduct, FIRST_MEMORY + k)
+        _execute_for_one(conduct, programs.FIRST_UPDATE + k, np.int64(0))
         conduct.updated[k] = values[program.updates[k], 0]
     for k in range(len(conduct.updated)):
         for i in range(len(conduct.ages)):
@@ -156,14 +157,16 @@ def remember(conduct: Conduct, stream: Stream, change: float) -> None:
 @inline
 def requote(conduct: Conduct, stream: Stream, trader: int, r: float, side: float) -> float:
     """Return how far from the price a trader requotes, who was at `r` and took this `side`."""
-    program = conduct.program
-    values = program.values
+    values = conduct.program.values
     values[programs.R, trader] = r
-    values[programs.AGE, trader] = conduct.ages[trader] * conduct.dt
+    values[programs.AGE, trader] = conduct.ages[trader]
     values[programs.SIDE, trader] = side
     values[programs.NOISE, trader] = normal(stream)
     conduct.ages[trader] = 0.0
-    _execute(program, programs.REQUOTE, programs.REQUOTE, trader, trader + 1)
-    if not are_within(values[program.requote, trader : trader + 1], -HUGE, HUGE):
-        fail(conduct, REQUOTE)
-    return float(values[program.requote, trader])
+    _execute_for_one(conduct, np.int64(programs.REQUOTE), trader)
+    return float(values[conduct.program.requote, trader])
+
+
+@inline
+def _execute_for_one(conduct: Conduct, section: int, trader: int) -> None:
+    stop_at(conduct.state, _execute(conduct.program, section, section, trader, trader + 1))

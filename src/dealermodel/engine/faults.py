@@ -2,7 +2,7 @@
 
 #: What can be wrong: the market runs away in its centre or in its rate of transactions, or a
 #: formula has a value that makes no sense. The memories are numbered from the last of these.
-CENTRE, RATE, VOLATILITY, DRIFT, REQUOTE, FIRST_MEMORY = range(6)
+NONE, CENTRE, RATE, VOLATILITY, DRIFT, REQUOTE, FIRST_MEMORY = range(7)
 
 
 class TradersError(ArithmeticError):

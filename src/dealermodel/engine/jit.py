@@ -66,6 +66,11 @@ def careful(function: F) -> F:
     return cast(F, numba.njit(forceinline=False, **options)(function))
 
 
+def pasted(function: F) -> F:
+    """Paste a large function into its only caller, so that it is optimised once and not twice."""
+    return view(function)
+
+
 def view(function: F) -> F:
     """Compile a function that returns a view of an array into the kernels that call it.
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import faults
 from .jit import Floats, Integers, careful, keep_out_of_line
 
 #: The names that a formula may use, in the order of their rows. The memories' rows follow these.
@@ -30,15 +31,18 @@ DRIFT_OF_R = 3  # the part of the drift that depends on r, which Heun's method n
 REQUOTE = 4
 FIRST_UPDATE = 5  # from here on, each memory has a section
 
+#: A result beyond this counts as infinite, so that its square is still a number.
+HUGE = 1e100
 #: A whole power up to this is a product.
 LARGEST_PRODUCT = 16
 
-#: What an instruction can do. Beside the operations of formulas, there are two for potentials:
-#: `odd_power` is sgn(x) |x|^y, and `slope` looks up U′(x) in a table of y cells per price.
+#: What an instruction can do with x and y. Three operations are not those of formulas:
+#: `odd_power` is sgn(x) |x|^y, `slope` looks up U′(x) in a table of y cells per price, and `check`
+#: ends the program unless x is between y and `HUGE`.
 Operation = IntEnum(
     "Operation",
-    "add subtract multiply divide min max neg abs sqrt power odd_power slope exp expm1 log log10 "
-    "log1p sin cos tan asin acos atan sinh cosh tanh asinh erf erfc",
+    "check add subtract multiply divide min max neg abs sqrt power odd_power slope exp expm1 log "
+    "log10 log1p sin cos tan asin acos atan sinh cosh tanh asinh erf erfc",
 )
 _SIGNS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
 _OF_TWO = ("add", "subtract", "multiply", "divide", "min", "max", "power", "odd_power", "slope")
@@ -48,7 +52,7 @@ class Program(NamedTuple):
     """The formulas of a run, and their present values."""
 
     # An instruction has its operation, the row that it writes, the two that it reads, and whether
-    # its result is the same for all traders.
+    # its result is the same for all traders. A check has its fault in place of the row it writes.
     code: Integers
     sections: Integers  # the first instruction of each, and then the number of instructions
     values: Floats
@@ -85,10 +89,10 @@ def assemble(
         The program. The rows of the variables are 0, and nothing has been executed.
     """
     assembler = _Assembler(len(updates))
-    volatility_row = assembler.add(volatility)
-    drift_row = assembler.add(drift, is_drift=True)
-    requote_row = assembler.add(requote, REQUOTE)
-    update_rows = [assembler.add(x, FIRST_UPDATE + k) for k, x in enumerate(updates)]
+    volatility_row = assembler.add(volatility, faults.VOLATILITY)
+    drift_row = assembler.add(drift, faults.DRIFT)
+    requote_row = assembler.add(requote, faults.REQUOTE)
+    update_rows = [assembler.add(x, faults.FIRST_MEMORY + k) for k, x in enumerate(updates)]
 
     values = np.zeros((assembler.rows, N))
     for row, number in assembler.numbers.items():
@@ -126,14 +130,11 @@ class _Assembler:
             f"memory{k}": _Value(FIRST_MEMORY + k, AFTER_TRANSACTION, is_common=True)
             for k in range(memories)
         }
-        # These two describe the formula that is being added.
-        self.own_section: int | None = None
-        self.is_drift = False
+        self.fault = faults.NONE  # which formula is being added
 
-    def add(self, formula: str, own_section: int | None = None, is_drift: bool = False) -> int:
-        """Add a formula, and return the row of its result."""
-        self.own_section = own_section
-        self.is_drift = is_drift
+    def add(self, formula: str, fault: int) -> int:
+        """Add a formula, with a check that gives this `fault`. Return the row of its result."""
+        self.fault = fault
         stack: list[_Value] = []
         for word in formula.split():
             name = _SIGNS.get(word, word)
@@ -145,32 +146,39 @@ class _Assembler:
             elif name in self.variables:
                 stack.append(self.variables[name])
             else:
-                self.numbers[self.rows] = float(word)
-                stack.append(_Value(self._new_row(), ONCE, is_common=True))
-        return stack[0].row
+                stack.append(self._number(float(word)))
+        (result,) = stack
+        lowest = self._number(0.0 if fault == faults.VOLATILITY else -HUGE)
+        self._append([Operation["check"], fault, result.row, lowest.row], result)
+        return result.row
 
-    def _new_row(self) -> int:
+    def _number(self, number: float) -> _Value:
+        self.numbers[self.rows] = number
         self.rows += 1
-        return self.rows - 1
+        return _Value(self.rows - 1, ONCE, is_common=True)
 
     def _operate(self, name: str, left: _Value, right: _Value) -> _Value:
         exponent = self.numbers.get(right.row)
         if name == "power" and exponent in range(1, LARGEST_PRODUCT + 1):
             return self._product(left, int(self.numbers[right.row]))
         result = _Value(
-            row=self._new_row(),
+            row=self.rows,
             section=max(left.section, right.section),
             is_common=left.is_common and right.is_common,
             uses_r=left.uses_r or right.uses_r,
         )
-        section = result.section
-        if self.own_section is not None and section != ONCE:
-            section = self.own_section
-        elif self.is_drift and result.uses_r:
-            section = DRIFT_OF_R
-        instruction = [Operation[name], result.row, left.row, right.row, result.is_common]
-        self.sections[section].append(instruction)
+        self.rows += 1
+        self._append([Operation[name], result.row, left.row, right.row], result)
         return result
+
+    def _append(self, instruction: list[int], result: _Value) -> None:
+        """Put an instruction into the section that is executed whenever its result can change."""
+        section = result.section
+        if self.fault >= faults.REQUOTE and section != ONCE:
+            section = REQUOTE + self.fault - faults.REQUOTE
+        elif self.fault == faults.DRIFT and result.uses_r:
+            section = DRIFT_OF_R
+        self.sections[section].append([*instruction, result.is_common])
 
     def _product(self, base: _Value, power: int) -> _Value:
         """Raise to a whole power by repeated squaring."""
@@ -184,17 +192,24 @@ class _Assembler:
 @careful
 def execute(
     code: Integers, values: Floats, slopes: Floats, first: int, last: int, begin: int, end: int
-) -> None:
-    """Carry out the instructions from `first` to `last`, for the traders from `begin` to `end`."""
+) -> int:
+    """Carry out the instructions from `first` to `last`, for the traders from `begin` to `end`.
+
+    The result is the fault of the first check that fails, or `faults.NONE`.
+    """
     keep_out_of_line()
     # With signed indices, the test for a negative one would stop the loops vectorising.
     traders = range(np.uint64(begin), np.uint64(end))
     for line in range(np.uint64(first), np.uint64(last)):
         operation = code[line, 0]
-        result = values[np.uint64(code[line, 1])]
+        result = values[np.uint64(code[line, 1])]  # a fault is small enough to be a row, too
         x = values[np.uint64(code[line, 2])]
         y = values[np.uint64(code[line, 3])]
-        if operation == Operation.add:
+        if operation == Operation.check:
+            for i in traders:
+                if not y[i] <= x[i] <= HUGE:
+                    return int(code[line, 1])
+        elif operation == Operation.add:
             for i in traders:
                 result[i] = x[i] + y[i]
         elif operation == Operation.subtract:
@@ -223,11 +238,13 @@ def execute(
         else:
             for i in traders:
                 result[i] = _function(operation, x[i], y[i])
+    return faults.NONE
 
 
 @careful
 def _function(operation: int, x: float, y: float) -> float:
     """Apply one of the operations that have no loop of their own. NaN always gives NaN."""
+    keep_out_of_line()
     if math.isnan(x) or math.isnan(y):
         return math.nan
     if operation == Operation.min:
@@ -273,12 +290,3 @@ def _function(operation: int, x: float, y: float) -> float:
     if operation == Operation.erf:
         return math.erf(x)
     return math.erfc(x)
-
-
-@careful
-def are_within(values: Floats, lowest: float, highest: float) -> bool:
-    """Tell whether all the values lie between these two. NaN does not."""
-    inside = 0
-    for i in range(len(values)):
-        inside += (values[i] >= lowest) & (values[i] <= highest)
-    return inside == len(values)

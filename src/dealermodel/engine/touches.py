@@ -47,6 +47,9 @@ class Touch(NamedTuple):
     seller: int
 
 
+NO_TOUCH = Touch(-1, 0.0, 0, 0)
+
+
 class Quotes(NamedTuple):
     """The highest bid and the lowest ask."""
 
@@ -65,25 +68,25 @@ def new_levels(spreads: Floats, continuous: bool) -> Levels:
 
 
 @inline
-def best_quotes(traders: Floats, when: int, size: int) -> Quotes:
-    """Return the best quotes of a level's traders, at the `START` or the `END` of its span."""
+def best_quotes(prices: Floats, half_spreads: Floats, size: int) -> Quotes:
+    """Return the best quotes of the first `size` traders."""
     bid = -1e300
     ask = 1e300
     for k in range(size):
-        bid = greater(bid, traders[when, k] - traders[HALF_SPREAD, k])
-        ask = lesser(ask, traders[when, k] + traders[HALF_SPREAD, k])
+        bid = greater(bid, prices[k] - half_spreads[k])
+        ask = lesser(ask, prices[k] + half_spreads[k])
     return Quotes(bid, ask)
 
 
 @inline
-def best_pair(traders: Floats, when: int, size: int) -> tuple[int, int]:
+def best_pair(prices: Floats, half_spreads: Floats, size: int) -> tuple[int, int]:
     """Return the places of the traders who have the best bid and the best ask."""
-    best = best_quotes(traders, when, size)
+    best = best_quotes(prices, half_spreads, size)
     buyer = seller = 0
     for k in range(size):
-        if traders[when, k] - traders[HALF_SPREAD, k] == best.bid:
+        if prices[k] - half_spreads[k] == best.bid:
             buyer = k
-        if traders[when, k] + traders[HALF_SPREAD, k] == best.ask:
+        if prices[k] + half_spreads[k] == best.ask:
             seller = k
     return buyer, seller
 
@@ -100,9 +103,14 @@ def reach(continuous: bool, duration: float) -> float:
 
 
 @inline
-def first_touch(levels: Levels, stream: Stream) -> Touch:
-    """Search the span of level 0 for its first transaction."""
-    level = 0
+def first_touch(levels: Levels, stream: Stream, first: float, last: float) -> Touch:
+    """Find the first transaction between two times, at which level 0 has everyone's prices.
+
+    If there is one, the `END` of level 0 is replaced by the prices at that time.
+    """
+    levels.spans[0, FIRST] = first
+    levels.spans[0, LAST] = last
+    level = np.int64(0)
     while True:
         buyers, sellers = _keep_active(levels, level)
         if buyers > 0 and sellers > 0:
@@ -115,11 +123,12 @@ def first_touch(levels: Levels, stream: Stream) -> Touch:
                 continue
             touch = _search_pair(levels, stream, below)
             if touch.level >= 0:
+                _end_at_touch(levels, stream, touch)
                 return touch
         while level > 0 and levels.spans[level, LATER_LAST] == 0:
             level -= 1
         if level == 0:
-            return Touch(-1, 0.0, 0, 0)
+            return NO_TOUCH
         _go_to_later_half(levels, level)
 
 
@@ -131,8 +140,8 @@ def _keep_active(levels: Levels, level: int) -> tuple[int, int]:
     size = levels.sizes[level]
     first = levels.spans[level, FIRST]
     last = levels.spans[level, LAST]
-    before = best_quotes(traders, START, size)
-    after = best_quotes(traders, END, size)
+    before = best_quotes(traders[START], traders[HALF_SPREAD], size)
+    after = best_quotes(traders[END], traders[HALF_SPREAD], size)
     noisiest = 0.0
     for k in range(size):
         noisiest = greater(noisiest, traders[VARIANCE, k])
@@ -206,7 +215,7 @@ def _search_pair(levels: Levels, stream: Stream, level: int) -> Touch:
         buyer = int(traders[START, 1] + traders[END, 1] > traders[START, 0] + traders[END, 0])
         seller = 1 - buyer
     else:
-        buyer, seller = best_pair(traders, END, levels.sizes[level])
+        buyer, seller = best_pair(traders[END], traders[HALF_SPREAD], levels.sizes[level])
     wall = traders[HALF_SPREAD, buyer] + traders[HALF_SPREAD, seller]
     gap_before = wall - (traders[START, buyer] - traders[START, seller])
     gap_after = wall - (traders[END, buyer] - traders[END, seller])
@@ -215,10 +224,10 @@ def _search_pair(levels: Levels, stream: Stream, level: int) -> Touch:
     time = last
     if levels.continuous:
         if gap_after > 0 and 2 * gap_before * gap_after >= variance * exponential(stream):
-            return Touch(-1, 0.0, 0, 0)
+            return NO_TOUCH
         time = first + (last - first) * _share_until_touch(stream, gap_before, gap_after, variance)
     elif gap_after > 0:
-        return Touch(-1, 0.0, 0, 0)
+        return NO_TOUCH
     return Touch(level, min(time, last), int(traders[TRADER, buyer]), int(traders[TRADER, seller]))
 
 
@@ -240,8 +249,8 @@ def _share_until_touch(stream: Stream, before: float, after: float, variance: fl
 
 
 @inline
-def move_to_touch(levels: Levels, stream: Stream, touch: Touch) -> None:
-    """Make the `START` of level 0 everyone's price at the time of the touch.
+def _end_at_touch(levels: Levels, stream: Stream, touch: Touch) -> None:
+    """Make the `END` of level 0 everyone's price at the time of the touch.
 
     All that was drawn of later times is forgotten. That has no bias, because whether a touch is the
     first depends only on the paths before it.
@@ -256,11 +265,11 @@ def move_to_touch(levels: Levels, stream: Stream, touch: Touch) -> None:
         noise = draw(stream, levels.sizes[level])
         if level == 0:
             for k in range(levels.sizes[0]):
-                everyone[START, k] = _bridge(everyone, k, share, steps, noise[k])
+                everyone[END, k] = _bridge(everyone, k, share, steps, noise[k])
         else:
             for k in range(levels.sizes[level]):
                 trader = np.uint64(traders[TRADER, k])
-                everyone[START, trader] = _bridge(traders, k, share, steps, noise[k])
+                everyone[END, trader] = _bridge(traders, k, share, steps, noise[k])
     if levels.continuous:
         _close_gap(everyone, touch.buyer, touch.seller)
 
@@ -272,8 +281,8 @@ def _close_gap(traders: Floats, buyer: int, seller: int) -> None:
     That keeps the one mean of their prices which is independent of their difference.
     """
     wall = traders[HALF_SPREAD, buyer] + traders[HALF_SPREAD, seller]
-    gap = wall - (traders[START, buyer] - traders[START, seller])
+    gap = wall - (traders[END, buyer] - traders[END, seller])
     total = traders[VARIANCE, buyer] + traders[VARIANCE, seller]
     share = traders[VARIANCE, buyer] / total if total > 0 else 0.5
-    traders[START, buyer] += share * gap
-    traders[START, seller] -= (1 - share) * gap
+    traders[END, buyer] += share * gap
+    traders[END, seller] -= (1 - share) * gap

@@ -17,18 +17,17 @@ import numpy as np
 
 from . import CheckpointHook, faults, programs, slices
 from .conduct import (
-    HUGE,
     Conduct,
     correct_ends,
     evaluate,
-    fail,
     hold,
     new_conduct,
     remember,
     requote,
+    stop_at,
 )
 from .frames import Frames, frame_results, new_frames, record_frame
-from .jit import Floats, Integers, Record, inline, kernel, new_record
+from .jit import Floats, Integers, Record, inline, kernel, new_record, pasted
 from .market import (
     Market,
     market_results,
@@ -39,22 +38,21 @@ from .market import (
     settle_trade,
 )
 from .normals import Stream, draw, new_stream
+from .programs import HUGE
 from .scales import relative_spreads
 from .steep_walls import SteepWall, is_on_wall, new_steep_wall, next_part
 from .stepping import new_step
 from .tally import Tally, bin_waiting, new_tally, record_book, results, saved_fields
 from .touches import (
     END,
-    FIRST,
     HALF_SPREAD,
-    LAST,
+    NO_TOUCH,
     START,
     VARIANCE,
     Levels,
     best_pair,
     best_quotes,
     first_touch,
-    move_to_touch,
     new_levels,
     reach,
 )
@@ -65,6 +63,8 @@ FARTHEST_CENTRE = 1e12
 MOST_IN_LEAP = 1000
 #: or if this many leaps in a row have a transaction in every step of the paper's scheme.
 MOST_FULL_LEAPS = 1000
+#: On a steep wall, no part of a step is shorter than this, so that time goes on.
+SHORTEST_PART = 1e-9
 
 
 class Run(NamedTuple):
@@ -201,13 +201,13 @@ def _new_run(
         market=quotes,
         frames=new_frames(frames, N, steps, leap) or no_frames,
         sums=new_record(
-            has_begun=0,
+            outdated=programs.ONCE,  # the first section of the program that must be executed
             leap_start=0,  # the step at which this leap began
             time=0.0,  # the steps since then
             in_leap=0,  # the transactions since then
             full_leaps=0,
             shift=0.0,  # the move of the centre of mass since then
-            gap=0.0,  # between the best quotes
+            gap=0.0,  # between the best quotes, or less
             # The rest are added up while the run is recorded.
             removed=0.0,  # what transactions took from Σr²
             overshoot=0.0,  # by how much the quotes had crossed
@@ -282,42 +282,50 @@ def advance(this: Run, steps: int, first: int, last: int) -> None:
     sums = this.sums
     tally = this.tally
     r = this.levels.traders[0, START]
-    if not sums.has_begun:
-        sums.has_begun = 1
-        sums.leap_start = first
-        _reconsider(this, programs.ONCE)
     for now in range(first, last, steps):
         sums.leap_start = now
         sums.time = 0.0
         sums.in_leap = 0
-        while sums.time < steps:
-            _move(this, _end_of_move(this, steps))
-        _refuse_runaway(this, steps)
+        while True:
+            if sums.outdated < programs.EACH_STEP:
+                _reconsider(this.conduct, this.levels, sums)
+            if sums.time == steps:
+                break
+            _move(this, _end_of_move(this.conduct, this.wall, r, sums.time, steps))
+        if not this.levels.continuous:
+            sums.full_leaps = sums.full_leaps + 1 if sums.in_leap >= steps else 0
+        stop_at(this.conduct.state, _runaway(sums, tally.sums.centre, tally.L, len(r)))
         move_centre(tally, this.market, now + steps, sums.shift, 1.0, r)
         sums.shift = 0.0
         if now >= 0:
             record_book(tally, r, steps)
             record_quotes(this.market, tally.L, r, steps)
             record_frame(this.frames, tally, now + steps, r)
-            _record_gain(this, steps)
+            _record_gain(this.conduct, r, sums, steps)
     bin_waiting(tally, steps)
 
 
 @inline
-def _end_of_move(this: Run, steps: int) -> float:
-    """Return the time until which the volatility and the drift are held, if nobody transacts."""
-    if this.conduct.is_steady:
-        return float(steps)
-    time = this.sums.time
-    end_of_step = math.floor(time) + 1.0
-    r = this.levels.traders[0, START]
-    if this.wall.foot < HUGE and is_on_wall(this.wall, r):
-        part = next_part(this.wall, r, 1.0, 0)
-        return float(min(time + max(part, 1e-9), end_of_step))
-    return end_of_step
+def _reconsider(conduct: Conduct, levels: Levels, sums: Record) -> None:
+    """Bring all that follows from the book up to date, at the start or after a transaction."""
+    everyone = levels.traders[0]
+    evaluate(conduct, everyone[START], 0.0, sums.outdated)
+    hold(conduct, everyone[VARIANCE], 0.0)
+    sums.outdated = programs.EACH_STEP
 
 
 @inline
+def _end_of_move(conduct: Conduct, wall: SteepWall, r: Floats, time: float, steps: int) -> float:
+    """Return the time until which the volatility and the drift are held, if nobody transacts."""
+    if conduct.is_steady:
+        return float(steps)
+    end_of_step = math.floor(time) + 1.0
+    if wall.foot < HUGE and is_on_wall(wall, r):
+        return float(min(time + max(next_part(wall, r, 1.0, 0), SHORTEST_PART), end_of_step))
+    return end_of_step
+
+
+@pasted
 def _move(this: Run, until: float) -> None:
     """Move everyone until this time, or until the first transaction, which is then carried out."""
     sums = this.sums
@@ -330,10 +338,11 @@ def _move(this: Run, until: float) -> None:
     time = duration * conduct.dt
     if not conduct.is_steady:
         # Itô's rule takes r at the start. The clocks have no noise, so they may be read halfway.
-        evaluate(conduct, r, duration / 2 if levels.continuous else 0.0, programs.EACH_STEP)
+        ahead = duration / 2 if levels.continuous else 0.0
+        evaluate(conduct, r, ahead, sums.outdated)
+        change = hold(conduct, everyone[VARIANCE], time)
         if sums.leap_start >= 0:
-            sums.roughness += duration * _change_of_formulas(conduct, time)
-        hold(conduct, everyone[VARIANCE])
+            sums.roughness += duration * change
 
     noise = draw(this.stream, len(r))
     root_of_time = math.sqrt(time)
@@ -342,44 +351,42 @@ def _move(this: Run, until: float) -> None:
     if conduct.feels_r and levels.continuous:
         correct_ends(conduct, ends, _mean(ends), time)
 
-    best = best_quotes(everyone, END, len(r))
+    best = best_quotes(ends, everyone[HALF_SPREAD], len(r))
     gap = best.ask - best.bid
+    touch = NO_TOUCH
     if max(sums.gap, 0.0) * gap <= 2 * conduct.state.noisiest * reach(levels.continuous, duration):
-        levels.spans[0, FIRST] = sums.time
-        levels.spans[0, LAST] = until
-        touch = first_touch(levels, this.stream)
-        if touch.level >= 0:
-            move_to_touch(levels, this.stream, touch)
-            conduct.state.wait += touch.time - sums.time
-            sums.time = touch.time
-            _settle(this, touch.buyer, touch.seller)
-            return
-    conduct.state.wait += duration
+        touch = first_touch(levels, this.stream, sums.time, until)
+    if touch.level >= 0:
+        until = touch.time
+    conduct.state.wait += until - sums.time
     sums.time = until
     sums.gap = gap
-    _recentre(this, ends)
+    sums.shift += _recentre(ends, r)
+    if touch.level >= 0:
+        _settle(this, touch.buyer, touch.seller)
 
 
-@inline
+@pasted
 def _settle(this: Run, buyer: int, seller: int) -> None:
     """Carry out a transaction, and all that its requotes bring about at the same time.
 
     The paper's scheme makes one transaction in a step, and leaves the others to later steps.
     """
+    sums = this.sums
     everyone = this.levels.traders[0]
-    N = everyone.shape[1]
+    r = everyone[START]
     while True:
-        _recentre(this, everyone[START])
         _transact(this, buyer, seller)
-        best = best_quotes(everyone, START, N)
-        if best.bid < best.ask or not this.levels.continuous:
+        sums.shift += _recentre(r, r)
+        best = best_quotes(r, everyone[HALF_SPREAD], len(r))
+        sums.gap = best.ask - best.bid
+        if sums.gap > 0 or not this.levels.continuous:
             break
-        buyer, seller = best_pair(everyone, START, N)
-    _recentre(this, everyone[START])
-    _reconsider(this, programs.AFTER_TRANSACTION)
+        buyer, seller = best_pair(r, everyone[HALF_SPREAD], len(r))
+    sums.outdated = programs.AFTER_TRANSACTION
 
 
-@inline
+@pasted
 def _transact(this: Run, buyer: int, seller: int) -> None:
     """Let two traders transact halfway between their quotes, and requote."""
     sums = this.sums
@@ -389,10 +396,7 @@ def _transact(this: Run, buyer: int, seller: int) -> None:
     ask = r[seller] + everyone[HALF_SPREAD, seller]
     price = (bid + ask) / 2
     sums.in_leap += 1
-    if sums.in_leap > MOST_IN_LEAP + 10 * len(r):
-        fail(this.conduct, faults.RATE)
-    if abs(this.tally.sums.centre + sums.shift) > FARTHEST_CENTRE * this.tally.L:
-        fail(this.conduct, faults.CENTRE)
+    stop_at(this.conduct.state, _runaway(sums, this.tally.sums.centre, this.tally.L, len(r)))
 
     step = sums.leap_start + max(math.ceil(sums.time), 1)
     record_pair(this.market, buyer, seller, 0.0, 1.0)
@@ -409,33 +413,22 @@ def _transact(this: Run, buyer: int, seller: int) -> None:
 
 
 @inline
-def _reconsider(this: Run, first_section: int) -> None:
-    """Bring all that follows from the book up to date, at the start or after a transaction."""
-    everyone = this.levels.traders[0]
-    best = best_quotes(everyone, START, everyone.shape[1])
-    this.sums.gap = best.ask - best.bid
-    evaluate(this.conduct, everyone[START], 0.0, first_section)
-    hold(this.conduct, everyone[VARIANCE])
+def _runaway(sums: Record, centre: float, L: float, N: int) -> int:
+    """Return the way in which the market has run away, or `faults.NONE`."""
+    if sums.in_leap > MOST_IN_LEAP + 10 * N or sums.full_leaps > MOST_FULL_LEAPS:
+        return faults.RATE
+    if abs(centre + sums.shift) > FARTHEST_CENTRE * L:
+        return faults.CENTRE
+    return faults.NONE
 
 
 @inline
-def _refuse_runaway(this: Run, steps: int) -> None:
-    sums = this.sums
-    sums.full_leaps = sums.full_leaps + 1 if sums.in_leap >= steps else 0
-    if sums.full_leaps > MOST_FULL_LEAPS and not this.levels.continuous:
-        fail(this.conduct, faults.RATE)
-    if abs(this.tally.sums.centre + sums.shift) > FARTHEST_CENTRE * this.tally.L:
-        fail(this.conduct, faults.CENTRE)
-
-
-@inline
-def _recentre(this: Run, prices: Floats) -> None:
-    """Make these prices the book, measured from their mean."""
-    r = this.levels.traders[0, START]
+def _recentre(prices: Floats, r: Floats) -> float:
+    """Set r to the prices relative to their mean, and return that mean."""
     centre = _mean(prices)
     for i in range(len(r)):
         r[i] = prices[i] - centre
-    this.sums.shift += centre
+    return centre
 
 
 @inline
@@ -447,31 +440,10 @@ def _mean(x: Floats) -> float:
 
 
 @inline
-def _change_of_formulas(conduct: Conduct, time: float) -> float:
-    """Measure how far the values just evaluated are from those that are held.
-
-    The result is the squared difference that this makes to the traders' moves, per unit of `time`.
-    A change of the drift that all traders share does not count, since it leaves the book alone.
-    """
-    volatility = conduct.program.values[conduct.program.volatility]
-    drift = conduct.program.values[conduct.program.drift]
-    shared = drift[0] - conduct.drift[0]  # taken out first, so that a large one costs no digits
-    of_noise = of_drift = squares_of_drift = 0.0
-    for i in range(len(drift)):
-        of_noise += (volatility[i] - conduct.volatility[i]) ** 2
-        change = drift[i] - conduct.drift[i] - shared
-        of_drift += change
-        squares_of_drift += change**2
-    return of_noise + time * (squares_of_drift - of_drift**2 / len(drift))
-
-
-@inline
-def _record_gain(this: Run, weight: int) -> None:
+def _record_gain(conduct: Conduct, r: Floats, sums: Record, weight: int) -> None:
     """Add up what the formulas say at this moment, for the sum rule's other side."""
-    conduct = this.conduct
-    r = this.levels.traders[0, START]
     if not conduct.is_steady:
-        evaluate(conduct, r, 0.0, programs.EACH_STEP)
+        evaluate(conduct, r, 0.0, sums.outdated)
     volatility = conduct.program.values[conduct.program.volatility]
     drift = conduct.program.values[conduct.program.drift]
     variance = virial = total = squares = 0.0
@@ -481,6 +453,6 @@ def _record_gain(this: Run, weight: int) -> None:
         virial += r[i] * relative
         total += relative
         squares += relative**2
-    this.sums.variance += weight * variance
-    this.sums.virial += weight * virial
-    this.sums.drift_squares += weight * (squares - total**2 / len(r))
+    sums.variance += weight * variance
+    sums.virial += weight * virial
+    sums.drift_squares += weight * (squares - total**2 / len(r))
