@@ -56,7 +56,13 @@ def test_each_model_has_a_function_with_its_keys_and_their_defaults(name):
 
 def test_a_sample_path_takes_the_keys_that_shape_a_path():
     defaults = defaults_of(dealermodel.sample_path)
-    assert set(defaults_of(simulate)) - set(defaults) == {"t_init", "engine", "bins", "record"}
+    assert set(defaults_of(simulate)) - set(defaults) == {
+        "t_init",
+        "engine",
+        "bins",
+        "record",
+        "observe",
+    }
     differing = {key for key, x in defaults.items() if defaults_of(simulate).get(key) != x}
     assert differing == {"t_end", "frames"}
 

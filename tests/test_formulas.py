@@ -302,7 +302,7 @@ def test_no_constant_can_take_the_name_of_a_key_or_a_result():
     columns = {*analysis.summarise(run).data_vars, *Peak._fields, "mass", "mass_se"}
     for name in {
         *STUDY_KEYS.keys() - {"figure_width"},  # a released config may have that constant
-        *Dealer.declared(),
+        *Dealer.declared_beside(Dealer.later_keys),
         *run.variables,
         *run.attrs,
         *columns,

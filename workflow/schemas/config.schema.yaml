@@ -54,9 +54,6 @@ $defs:
         description: Targets for the relative errors of columns of `summary.csv`,
           such as 0.002 for `tail_mass`. A point gains seeds until it meets them.
         type: [object, 'null']
-        propertyNames:
-          enum: [mean_interval, mean_square, tail_mass, corrected_tail_mass, centre_diffusion,
-            price_change_square, price_diffusion, fano_factor, mean_r, mean_transactions]
         additionalProperties:
           type: [number, string]
       note: {description: Text for the report.}
@@ -199,7 +196,7 @@ $defs:
             - type: [string, number, 'null']
             - {$ref: '#/$defs/range'}
       constants:
-        description: 'The values of the formula''s constants, by name. For the models:
+        description: 'The values of the formulas'' constants, by name. For the models:
           dealer, transient.'
         type: [object, 'null']
       scheme:
@@ -315,6 +312,11 @@ $defs:
         type: [integer, string, 'null']
         minimum: 0
         maximum: 10000000
+      observe:
+        description: 'Formulas of the book by name, such as `mean(r^4)`. The mean
+          of each over a run''s frames is a variable, and a column of `summary.csv`.
+          For the models: dealer.'
+        type: [object, 'null']
       epsilon:
         description: 'The correlation time of the noise. For the models: coloured.'
         anyOf:

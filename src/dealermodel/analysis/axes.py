@@ -41,13 +41,20 @@ def axes_of(runs: xr.Dataset) -> tuple[str, ...]:
 
 
 def constants_of(runs: xr.Dataset) -> dict[str, Any]:
-    """Return the constants of the potential's formula. One that is an axis has a list of values."""
+    """Return the constants of the formulas. One that is an axis has a list of values."""
     return Entries.of(runs.attrs.get("constants", {}))
+
+
+def observables_of(runs: xr.Dataset) -> dict[str, str]:
+    """Return the formula of each observable that is among these runs' variables, by its name."""
+    formulas = Entries.of(runs.attrs.get("observe", {}))
+    return {name: formulas[name] for name in sorted(formulas) if name in runs.data_vars}
 
 
 def grid_of(runs: xr.Dataset) -> dict[str, tuple[Any, ...]]:
     """Return the values of each key or constant that is a dimension."""
-    keys = [*model_of(runs).declared(), *sorted(constants_of(runs))]
+    constants = constants_of(runs)
+    keys = [*model_of(runs).declared_beside(constants), *sorted(constants)]
     return {key: tuple(runs[key].values.tolist()) for key in keys if key in runs.dims}
 
 
@@ -122,13 +129,17 @@ def own_seeds(runs: xr.Dataset) -> xr.Dataset:
 
 def as_attributes(runs: xr.Dataset) -> xr.Dataset:
     """Make attributes of the keys that a selection has fixed, and index the bins again."""
-    keys = set(model_of(runs).declared()) - {*axes_of(runs), *runs.attrs, *runs.dims}
+    constants = constants_of(runs)
+    keys = set(model_of(runs).declared_beside(constants)) - {
+        *axes_of(runs),
+        *runs.attrs,
+        *runs.dims,
+    }
     fixed_keys = {key: runs[key].item() for key in sorted(keys) if key in runs.coords}
     if fixed_keys:
         # dt is always a coordinate.
         runs = runs.drop_vars(fixed_keys.keys() - {"dt"}).assign_attrs(fixed_keys)
 
-    constants = constants_of(runs)
     fixed_constants = {
         name: runs[name].item() for name in constants if name in runs.coords and not runs[name].ndim
     }

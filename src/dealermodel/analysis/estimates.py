@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from .. import theory
-from .axes import in_parts, model_of, seed_counts, setting, with_seeds
+from ..models.observables import describe
+from ..models.variables import Estimate
+from .axes import in_parts, model_of, observables_of, seed_counts, setting, with_seeds
 from .masses import mass_beyond, moment
 from .points import at_each_point
 from .pooling import require_poolable
@@ -80,17 +82,25 @@ class Column(NamedTuple):
         return self.mean.where(~self.too_coarse), self.error.where(~self.too_coarse)
 
 
+def declared_columns(runs: xr.Dataset) -> dict[str, Estimate]:
+    """Describe the columns that the model declares for these runs, and their observables."""
+    observed = {name: describe(name, x).estimate for name, x in observables_of(runs).items()}
+    return model_of(runs).columns(runs.data_vars) | observed
+
+
 def columns(runs: xr.Dataset) -> dict[str, Column]:
-    """Estimate every column that the model declares for these runs."""
-    return {name: _column(runs, name) for name in model_of(runs).columns(runs.data_vars)}
+    """Estimate all the `declared_columns`."""
+    return {name: _column(runs, name) for name in declared_columns(runs)}
 
 
 def _column(runs: xr.Dataset, name: str) -> Column:
     if name == "tail_mass":
         return Column(*tail_mass(runs))
+    if name == "price_diffusion":  # earlier releases stored one for a run that had no price
+        return Column(*estimate(runs.price_diffusion.where(runs.transactions > 0)))
     recorded = model_of(runs).recorded
     is_plain_mean = name in runs and name in recorded and bool(recorded[name].symbol)
-    if is_plain_mean or name not in _DERIVED:
+    if is_plain_mean or name in observables_of(runs) or name not in _DERIVED:
         return Column(*estimate(runs[name]))
     return _DERIVED[name](runs)
 
@@ -116,7 +126,7 @@ def estimates(runs: xr.Dataset) -> dict[str, Estimated]:
 
     require_poolable(runs)
     whole = in_parts(table, runs)
-    return {x: (whole[x], whole[f"{x}_se"]) for x in model_of(runs).columns(runs.data_vars)}
+    return {x: (whole[x], whole[f"{x}_se"]) for x in declared_columns(runs)}
 
 
 def relative_error(runs: xr.Dataset, name: str, column: Column) -> xr.DataArray:

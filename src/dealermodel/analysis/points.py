@@ -16,6 +16,7 @@ from ..models import Parameters
 from ..models.base import Stepped, UnfixedKeyError
 from ..models.formula_keys import FUNCTION
 from ..potentials import Potential
+from ..provenance import MAPPED_ATTRIBUTES, Entries
 from .axes import axes_of, constants_of, model_of, select_each
 from .pooling import refuse_other_settings, require_poolable
 
@@ -64,8 +65,12 @@ def _fixed_keys(runs: xr.Dataset) -> dict[str, Any]:
     constants = constants_of(runs)
     keys = {}
     for name, key in model.declared().items():
-        if name in coordinates:
+        if name in constants:  # a constant may be named after a key that has its default
+            keys[name] = model.model_fields[name].default
+        elif name in coordinates:
             keys[name] = _single_value(coordinates[name])
+        elif name in runs.attrs and name in MAPPED_ATTRIBUTES:
+            keys[name] = sorted(Entries.of(runs.attrs[name]).items())
         elif name in runs.attrs:
             keys[name] = runs.attrs[name]
         elif key.optional:

@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from ..config.stopping import FEWEST_TO_STOP, seeds_needed
+from ..models.observables import why_unknown
 from ..provenance import Entries
-from .axes import grid_of, model_of, seed_counts, with_seeds
+from .axes import grid_of, model_of, observables_of, seed_counts, with_seeds
+from .diffusion import add_diffusion
 from .estimates import Column, columns, estimate, relative_error
 from .points import at_each_point
 from .pooling import gaps
@@ -59,6 +61,7 @@ def summarise(runs: xr.Dataset) -> xr.Dataset:
     if "transactions" in runs:
         summary["transactions"] = runs.transactions.sum("seed").astype(int)
     notes = list(_notes(runs, summary, found))
+    notes += [_Note(*note) for note in add_diffusion(runs, summary)]
 
     targets = Entries.of(runs.attrs.get("precision", {}))
     if targets:
@@ -126,6 +129,8 @@ def _notes(runs: xr.Dataset, summary: xr.Dataset, found: Mapping[str, Column]) -
     for name, column in found.items():
         if column.too_coarse is not False:
             yield _Note(f"the bins are too coarse to give {name}: raise bins", column.too_coarse)
+    for name in observables_of(runs):
+        yield _Note(why_unknown(name), summary[name].isnull())
     if "fano_factor" in found and "count_cumulants" in runs:
         rate, _ = estimate(runs.count_cumulants.isel(order=0, drop=True))
         is_short = rate.isnull()

@@ -1,7 +1,7 @@
 """One study: its keys as typed, turned into a grid of points."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from .._helpers import values
 from .._helpers.wording import shown, spelled
 from ..errors import ConfigError
-from ..models import MODELS, Parameters, formula_keys
+from ..models import MODELS, Parameters, formula_keys, frames
 from ..models.keys import read_seed
 from .readers import (
     DEFAULT_MAX_SEEDS,
@@ -72,6 +72,11 @@ class Study:
         return shared
 
     @property
+    def frame_bytes(self) -> int:
+        """The size of the frames of one run at each point."""
+        return sum(frames.frame_bytes(x.frame_count, x.traders) for x in self.points)
+
+    @property
     def sampling(self) -> dict[str, Any]:
         """The keys that decide a point's seeds."""
         target = {"precision": self.precision, "max_seeds": self.max_seeds}
@@ -80,7 +85,7 @@ class Study:
     @property
     def keys(self) -> dict[str, Any]:
         """Plain data that `read_study` turns back into this study."""
-        declared = self.points[0].declared()
+        declared = self.points[0].declared_beside(self.settings.get("constants", ()))
         axes = {key: ticks for key, ticks in self.grid.items() if key in declared}
         figures = {"figures": self.figures.as_typed()} if any(self.figures) else {}
         width = {"figure_width": self.figure_width} if self.figure_width else {}
@@ -118,6 +123,7 @@ def read_study(
     defaults: Mapping[str, Any] | None = None,
     prefix: str = "",
     runs_left: int = MOST_RUNS,
+    observed: Collection[str] = (),
 ) -> Study:
     """Check a study's keys, and build its grid.
 
@@ -127,6 +133,7 @@ def read_study(
         defaults: The config's defaults, from `read_keys`.
         prefix: What an error puts before a key, such as "studies.mine.".
         runs_left: How many more runs the config may have.
+        observed: The names of the config's observables, which a default `precision` may have.
 
     Returns:
         The study, all of whose points are valid.
@@ -142,7 +149,9 @@ def read_study(
 
     given = _keys_of_model(model, keys, own)
     with values.as_config_error(prefix):
-        constants = _constants(keys, defaults, own, model)
+        constants = _constants(given, defaults, own, model)
+    # A constant may be named after a key only if that key has its default.
+    given = {key: x for key, x in given.items() if key not in constants}
     if "constants" in given:
         given["constants"] = constants
     varied = {key: x for key, x in (given | constants).items() if isinstance(x, Axis)}
@@ -155,7 +164,8 @@ def read_study(
         strongest = max(getattr(point, "u", 0) for point in points)
         formula_keys.refuse_force_without_potential(keys.get("potential"), strongest)
 
-    precision = _targets(keys.get("precision", {}), points, prefix, "precision" in own)
+    is_own = "precision" in own
+    precision = _targets(keys.get("precision", {}), points, prefix, is_own, observed)
     max_seeds = keys.get("max_seeds", max(DEFAULT_MAX_SEEDS, len(seeds)))
     if precision:
         _check_max_seeds(max_seeds, seeds, prefix)
@@ -172,7 +182,13 @@ def read_study(
     figures = keys.get("figures", Figures())
     note = keys.get("note", "")
     width = keys.get("figure_width")
-    return Study(name, note, grid, seeds, points, precision, max_seeds, figures, width)
+    study = Study(name, note, grid, seeds, points, precision, max_seeds, figures, width)
+    with values.as_config_error(prefix):
+        if precision:
+            frames.refuse_too_large(study.frame_bytes, max_seeds, "max_seeds")
+        else:
+            frames.refuse_too_large(study.frame_bytes, len(seeds), "seeds")
+    return study
 
 
 def _refuse_foreign_keys(
@@ -252,20 +268,21 @@ def _constants(
     own: Mapping[str, Any],
     model: type[Parameters],
 ) -> dict[str, Any]:
-    """Return a study's own constants, and those of the defaults that its formulas use."""
+    """Return a study's own constants, and those of the defaults that its model's `keys` use."""
     formulas = _formulas(keys)
     ours = dict(own.get("constants", ()))
     potentials = keys.get("potential")
     if isinstance(potentials, Axis) and len(formulas) < len(potentials):
         raise ValueError("potential: power cannot be on an axis; write it as a formula, or 0")
     shared = dict(defaults.get("constants", ()))
-    formula_keys.refuse_taken(ours, model)
+    formula_keys.refuse_taken(ours, model, keys)
     for formula in formulas:  # a misspelt name is a better clue than the constant that it misses
         formula_keys.refuse_unknown(formula, shared | ours)
-    formula_keys.refuse_unused(ours, formulas)
-    used = formula_keys.names_in(formulas)
+    used_elsewhere = model.names_in_formulas(keys, shared | ours)
+    formula_keys.refuse_unused(ours, formulas, used_elsewhere)
+    used = formula_keys.names_in(formulas) | used_elsewhere
     constants = {name: x for name, x in sorted((shared | ours).items()) if name in used}
-    formula_keys.refuse_taken(constants, model)
+    formula_keys.refuse_taken(constants, model, keys)
     return constants
 
 
@@ -313,13 +330,18 @@ def _without_auto(key: str, ticks: Axis, points: Sequence[Parameters], prefix: s
 
 
 def _targets(
-    precision: dict[str, float], points: Sequence[Parameters], prefix: str, is_own: bool
+    precision: dict[str, float],
+    points: Sequence[Parameters],
+    prefix: str,
+    is_own: bool,
+    observed: Collection[str],
 ) -> dict[str, float]:
     """A target in `defaults` applies to the studies that have its column."""
     if not precision:
         return {}
-    columns = dict.fromkeys(name for point in points for name in point.columns(point.variables))
+    columns = dict.fromkeys(name for point in points for name in point.own_columns)
     anywhere = [name for model in MODELS.values() for name in model.columns(model.recorded)]
+    anywhere += observed
     for name, needed in _RECORDED_FOR.items():
         can_be_recorded = name in points[0].columns(points[0].recorded)
         if is_own and name in precision and name not in columns and can_be_recorded:

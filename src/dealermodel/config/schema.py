@@ -48,17 +48,12 @@ def _described(keys: dict[str, Key], shapes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _study() -> dict[str, Any]:
-    columns = [name for model in MODELS.values() for name in model.columns(model.recorded)]
     only = _CLOSED | {"properties": {"only": _NAMES}, "required": ["only"]}
     shapes = {
         "model": {"enum": list(MODELS)},
         "seeds": _several(_NUMBER),
         "max_seeds": _NUMBER,
-        "precision": {
-            "type": ["object", "null"],
-            "propertyNames": {"enum": list(dict.fromkeys(columns))},
-            "additionalProperties": _NUMBER,
-        },
+        "precision": {"type": ["object", "null"], "additionalProperties": _NUMBER},
         "note": {},
         "figures": {"anyOf": [_NAMES, only]},
         "figure_width": {"type": ["string", "null"]},

@@ -61,6 +61,7 @@ class StudyKeys(TypedDict, total=False):
     keep_trades: int
     record: Recorded | Sequence[Recorded] | None
     frames: int | None
+    observe: Mapping[str, str] | None
     note: str
     figures: str | Sequence[str] | Mapping[str, Sequence[str]] | None
     figure_width: str | None

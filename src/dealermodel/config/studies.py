@@ -141,13 +141,24 @@ def _read_studies(typed: dict[str, Any], defaults: Mapping[str, Any]) -> dict[st
     _check_names(typed)
     studies = {}
     runs_left = MOST_RUNS
+    observed = _observed_anywhere(typed, defaults)
     for name in typed:
         keys = _section(typed, name, "studies.")
-        study = read_study(name, keys, defaults, f"studies.{name}.", runs_left)
+        study = read_study(name, keys, defaults, f"studies.{name}.", runs_left, observed)
         most_seeds = study.max_seeds if study.precision else len(study.seeds)
         runs_left -= len(study.points) * most_seeds
         studies[name] = study
     return studies
+
+
+def _observed_anywhere(typed: dict[str, Any], defaults: Mapping[str, Any]) -> list[str]:
+    """Return the names of the config's observables. A study's own are checked later."""
+    names = list(dict(defaults.get("observe", ())))
+    for study in typed:
+        own = _section(typed, study, "studies.").get("observe")
+        if isinstance(own, Mapping):
+            names += map(str, own)
+    return names
 
 
 def _refuse_idle_defaults(defaults: Mapping[str, Any], studies: Collection[Study]) -> None:
@@ -156,7 +167,7 @@ def _refuse_idle_defaults(defaults: Mapping[str, Any], studies: Collection[Study
     unused = dict(defaults.get("constants", ())).keys() - constants
     if unused:
         name = min(unused)
-        raise ConfigError(f"defaults.constants.{name}: no study's potential uses it; remove it")
+        raise ConfigError(f"defaults.constants.{name}: no study's formula uses it; remove it")
     taken = {key for study in studies for key in study.points[0].declared()}
     mistaken = (defaults.keys() & constants) - taken
     if mistaken:

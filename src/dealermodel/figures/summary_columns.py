@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from ..analysis.axes import model_of, seed_counts
-from ..analysis.estimates import Estimated, estimates
+from ..analysis.estimates import Estimated, declared_columns, estimates
 from ..analysis.extrapolation import bias_terms, depends_on_step, fit
 from ..analysis.points import points_of
 from ..analysis.predictions import predicted
@@ -329,7 +329,7 @@ def _panel_for_each(runs: xr.Dataset, columns: Collection[str]) -> tuple[Figure,
 
 def _declared(runs: xr.Dataset, column: str) -> Estimate:
     """Return a column's symbol, units and meaning."""
-    return model_of(runs).columns(runs.data_vars)[column]
+    return declared_columns(runs)[column]
 
 
 def _column_symbol(runs: xr.Dataset, column: str) -> str:

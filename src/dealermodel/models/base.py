@@ -6,7 +6,7 @@ the analysis reads a point's physics from the same properties as the simulation 
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from enum import Enum, auto
 from functools import cache
 from types import UnionType
@@ -70,6 +70,9 @@ class Parameters(BaseModel):
         is_splitting: Whether a run reaches into the tail by splitting, as far as its key `depth`.
             It then spends little time in the bulk, and a mass of 0 means that it did not get there.
         depth_column: What the tables of the tail call a key or constant `depth`, beside their own.
+        later_keys: The keys that came after users could name constants, each with the other names
+            that it brings into results. A constant may have any of these names, the key's own too,
+            wherever that key has its default.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -83,6 +86,7 @@ class Parameters(BaseModel):
     is_ensemble: ClassVar[bool] = False
     is_splitting: ClassVar[bool] = False
     depth_column: ClassVar[str] = "constant_depth"
+    later_keys: ClassVar[dict[str, tuple[str, ...]]] = {}
 
     L: Spread = 2.0
     sigma: Noise = 1.0
@@ -106,6 +110,34 @@ class Parameters(BaseModel):
         return {name: cls.model_fields[name].metadata[0] for name in (*cls.axes, *cls.model_fields)}
 
     @classmethod
+    def declared_beside(cls, constants: Container[str]) -> dict[str, Key]:
+        """List the keys whose names mean keys, in a study or a Dataset that has these constants.
+
+        Args:
+            constants: The names of its constants.
+
+        Returns:
+            The `declared` keys that no constant is named after. Any other has its default.
+        """
+        return {name: key for name, key in cls.declared().items() if name not in constants}
+
+    @classmethod
+    def names_in_formulas(cls, keys: Mapping[str, Any], constants: Collection[str]) -> set[str]:
+        """Check the names in the model's formulas, apart from its `potential`.
+
+        Args:
+            keys: The keys that are given, as read. In a study, one may be a tuple of its values.
+            constants: The names of the constants that the formulas may use.
+
+        Returns:
+            The names that the formulas use. A constant among them is not idle.
+
+        Raises:
+            ValueError: If a name is unknown. The message starts with the key at fault.
+        """
+        return set()
+
+    @classmethod
     def columns(cls, recorded: Container[Any]) -> dict[str, Estimate]:
         """List the estimated columns of summary.csv.
 
@@ -116,9 +148,7 @@ class Parameters(BaseModel):
             Each column's declaration by its name.
         """
         means = {
-            name: Estimate(x.units, x.meaning, x.symbol)
-            for name, x in cls.recorded.items()
-            if x.symbol and name in recorded
+            name: x.estimate for name, x in cls.recorded.items() if x.symbol and name in recorded
         }
         return cls.estimated | means
 
@@ -379,8 +409,24 @@ class Parameters(BaseModel):
 
     @property
     def variables(self) -> dict[str, Variable]:
-        """The part of `recorded` that a run of this point has."""
+        """The part of `recorded` that a run of this point has, and those that are `observed`."""
         return self.recorded
+
+    @property
+    def observed(self) -> dict[str, Variable]:
+        """The variables that the user's own formulas add to those that are `recorded`."""
+        return {}
+
+    @property
+    def own_columns(self) -> dict[str, Estimate]:
+        """The estimated columns of summary.csv at this point."""
+        observed = {name: x.estimate for name, x in self.observed.items()}
+        return self.columns(self.variables) | observed
+
+    @property
+    def frame_count(self) -> int:
+        """The number of snapshots of the book that a run keeps."""
+        return 0
 
     @property
     def binning(self) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The dealer model itself: N traders in their steady state."""
 
 import math
-from collections.abc import Container
+from collections.abc import Collection, Container, Iterable, Mapping
 from functools import cached_property, lru_cache
 from typing import Annotated, Any
 
@@ -16,9 +16,10 @@ from ..engine.scales import (
     shortened_leap,
     unequal_leap_time,
 )
+from . import observables
 from .base import System
 from .bounds import Bounds
-from .frames import FRAMES, FrameCount, frame_bytes, frame_coordinates, refuse_too_many
+from .frames import FRAMES, FrameCount, frame_bytes, frame_coordinates, refuse_too_many, usual_count
 from .keys import Duration, Key, Record, Spreads, Traders, Trend, TrendScale, WarmUp
 from .variables import (
     COUNTS,
@@ -46,7 +47,7 @@ LONGEST_STRIDE = 0.25
 _ALWAYS_RECORDED = TALLY | {
     "tail_mass": Variable((), *TAIL_MASS),
     "centre_diffusion": Variable(
-        (), "price^2/time", "diffusion constant of the centre of mass", "D"
+        (), "price^2/time", "short-time diffusion constant of the centre of mass", "D"
     ),
     "trade_time": Variable(("trade",), "time", "times of the transactions up to trade_span"),
     "trade_price": Variable(("trade",), "price", "prices of the transactions up to trade_span"),
@@ -54,6 +55,8 @@ _ALWAYS_RECORDED = TALLY | {
         (), "time", "time that the kept trades cover; under sampled_time if keep_trades cut them"
     ),
 }
+
+_FRAME_NAMES = ("frames", "frame", *FRAMES, "long_time_diffusion", "diffusion_lag")
 
 _cached_relative_spreads = lru_cache(64)(relative_spreads)
 
@@ -65,6 +68,7 @@ class Dealer(WhiteNoise):
     system = System.STEADY_MARKET
     axes = ("N", "u")
     recorded = _ALWAYS_RECORDED | PRICES | COUNTS | FRAMES
+    later_keys = {"frames": _FRAME_NAMES, "observe": (*_FRAME_NAMES, "trader_spread")}
     estimated = {
         "mean_interval": MEAN_INTERVAL,
         "mean_square": MEAN_SQUARE,
@@ -101,6 +105,7 @@ class Dealer(WhiteNoise):
     trend_scale: TrendScale = 1.0
     record: Record = ()
     frames: FrameCount = 0
+    observe: observables.Observe = ()
 
     @classmethod
     def columns(cls, recorded: Container[Any]) -> dict[str, Estimate]:
@@ -109,7 +114,20 @@ class Dealer(WhiteNoise):
             columns["fano_factor"] = FANO_FACTOR
         return columns
 
+    @classmethod
+    def names_in_formulas(cls, keys: Mapping[str, Any], constants: Collection[str]) -> set[str]:
+        return observables.names_in_all(keys.get("observe", ()), constants)
+
+    def settings(self, without: Iterable[str]) -> dict[str, Any]:
+        settings = super().settings(without)
+        if "observe" in settings:
+            settings["observe"] = dict(self.observe)
+        return settings
+
     def check(self) -> None:
+        if self.observe:
+            observables.refuse_taken(dict(self.observe), type(self), dict(self.constants))
+        self.names_in_formulas(vars(self), dict(self.constants))
         if self.spreads != "equal":
             self._check_spreads()
         if "counts" in self.record and self.step > self.windows[0]:
@@ -289,18 +307,29 @@ class Dealer(WhiteNoise):
         return "prices" in self.record or not self.has_paper_traders
 
     @property
+    def has_frames(self) -> bool:
+        """Whether a run keeps snapshots of the book. `observe` needs them."""
+        return bool(self.frames or self.observe)
+
+    @property
     def frame_count(self) -> int:
-        """The number of frames that a run keeps."""
+        if self.observe and not self.frames:
+            return usual_count(self.N, self.leaps)
         return self.frames
+
+    @property
+    def observed(self) -> dict[str, Variable]:
+        return {name: observables.describe(name, x) for name, x in self.observe}
 
     @property
     def variables(self) -> dict[str, Variable]:
         left_out = set() if self.has_prices else set(PRICES)
         if "counts" not in self.record:
             left_out |= set(COUNTS)
-        if not self.frame_count:
+        if not self.has_frames:
             left_out |= set(FRAMES)
-        return {name: x for name, x in self.recorded.items() if name not in left_out}
+        kept = {name: x for name, x in self.recorded.items() if name not in left_out}
+        return kept | self.observed
 
     @property
     def windows(self) -> np.ndarray:
@@ -308,18 +337,25 @@ class Dealer(WhiteNoise):
         return count_windows(self.L, self.sigma)
 
     def observables(self, result: Result) -> Result:
+        if "price_diffusion" in result and not result["transactions"]:  # so there was no price
+            result = result | {"price_diffusion": math.nan}
         if "window_cumulants" in result:
             # Counts feel only the even modes. Without a barrier they decay at 4π²σ²/L².
             memory = max((self.widest / 2 / self.sigma) ** 2, 2 * self.U.relaxation_time)
             result = result | cumulants_per_time(result, self.windows, memory)
-        return super().observables(result)
+        found = super().observables(result)
+        for name, formula in self.observe:
+            shared = observables.shared_values(self)
+            each = observables.value_in_each_frame(formula, found["book"], shared, self.each_spread)
+            found[name] = observables.mean_over_frames(each)
+        return found
 
     @property
     def binning(self) -> tuple[str, ...]:
         keys = super().binning
         if self.has_prices:
             keys = (*keys, "N", "spreads", "trend")
-        if self.frame_count:
+        if self.has_frames:
             keys = (*keys, "N")
         return keys
 
@@ -330,6 +366,8 @@ class Dealer(WhiteNoise):
             coordinates |= count_coordinates(self.L, self.sigma)
         if self.has_prices:
             coordinates |= price_coordinates(self.each_spread, self.L, self.bins)
+            if "spread" in dict(self.observe):  # the user's own name comes first
+                coordinates["trader_spread"] = coordinates.pop("spread")
         if self.frame_count:
             coordinates |= frame_coordinates(self.frame_count, self.N)
         return coordinates

@@ -89,7 +89,7 @@ Constants = Annotated[
     tuple[tuple[str, float], ...],
     Key(
         by_name(read_constant),
-        "The values of the formula's constants, by name.",
+        "The values of the formulas' constants, by name.",
         sweeps=False,
         optional=True,
     ),
@@ -102,12 +102,25 @@ def names_in(potentials: Iterable[str]) -> set[str]:
     return {name for text in texts for name in formulas.read_formula(text).names}
 
 
-def refuse_taken(constants: Iterable[str], model: type[Parameters]) -> None:
-    """Raise a ValueError if a constant is called like a key, a result or a function."""
+def refuse_taken(
+    constants: Iterable[str], model: type[Parameters], keys: Mapping[str, Any]
+) -> None:
+    """Raise a ValueError if a constant is called like a key, a result or a function.
+
+    The names that one of the model's `later_keys` brings are free, unless the `keys` use it.
+    """
     for name in constants:
         taken = {*_TAKEN.split(), *FUNCTIONS, *model.declared()}
         taken |= {*model.recorded, *model.columns(model.recorded)}
-        if re.sub("_(se|lower|upper)$", "", name) in taken:
+        stem = re.sub("_(se|lower|upper)$", "", name)
+        owners = [key for key, names in model.later_keys.items() if stem in (key, *names)]
+        for key in owners:
+            if key in keys and keys[key] != model.model_fields[key].default:
+                raise ValueError(
+                    f"constants.{name}: beside the key {key}, that is the name of a key or a "
+                    "result; call the constant something else"
+                )
+        if stem in taken and not owners:
             raise ValueError(
                 f"constants.{name}: that is the name of a key, a result or a function; "
                 "call the constant something else"
@@ -130,8 +143,12 @@ def refuse_unknown(potential: str, constants: Iterable[str]) -> None:
         values.read("potential", lambda x: formulas.read_formula(x).postfix(known), potential)
 
 
-def refuse_unused(constants: Iterable[str], potentials: Collection[str]) -> None:
-    """Raise a ValueError if none of the formulas uses one of the constants."""
-    for name in sorted(set(constants) - names_in(potentials)):
+def refuse_unused(
+    constants: Iterable[str], potentials: Collection[str], used_elsewhere: set[str]
+) -> None:
+    """Raise a ValueError if a constant is in no potential, and in no other formula."""
+    for name in sorted(set(constants) - names_in(potentials) - used_elsewhere):
+        if used_elsewhere:
+            raise ValueError(f"constants.{name}: no formula uses it; remove it")
         fix = "remove it" if set(potentials) - {POWER} else "give the formula, or remove it"
         raise ValueError(f"constants.{name}: no formula under `potential` uses it; {fix}")

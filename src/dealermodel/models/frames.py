@@ -10,6 +10,11 @@ from .variables import Coordinate, Variable
 
 #: The frames of one run are in memory at once, and may take this much.
 MOST_BYTES_IN_RUN = 200_000_000
+#: The frames of a whole study may take this much, once in the cache and once in its store.
+MOST_BYTES_IN_STUDY = 50_000_000_000
+#: For `observe` alone a run keeps this many frames, or fewer if they would take more than this.
+USUAL_COUNT = 2000
+USUAL_BYTES = 20_000_000
 #: Frames that cover less than this share of their run get a warning.
 LEAST_COVER = 0.9
 
@@ -75,6 +80,22 @@ def refuse_too_many(count: int, N: int, leaps: int, leap_time: float) -> None:
             f"{leap_time:.3g}, which is {leaps} times in this run; {fewer}raise t_end to "
             f"{1.01 * count * leap_time:.3g}"
         )
+
+
+def refuse_too_large(bytes_per_seed: int, seeds: int, key: str) -> None:
+    """Raise a ValueError if a study's frames are too large. `key` gives its number of seeds."""
+    size = bytes_per_seed * seeds
+    if size > MOST_BYTES_IN_STUDY:
+        raise ValueError(
+            f"frames: with {key} = {seeds} they would take {size / 1e9:.3g} GB, past the limit of "
+            f"{MOST_BYTES_IN_STUDY / 1e9:.0f} GB in a study; use fewer frames, {key} or points"
+        )
+
+
+def usual_count(N: int, leaps: int) -> int:
+    """Return the number of frames that `observe` takes by itself. No formula affects it."""
+    most = min(USUAL_COUNT, USUAL_BYTES // frame_bytes(1, N))
+    return max(covering_count(most, leaps), 1)
 
 
 def cover(count: int, leaps: int) -> float:

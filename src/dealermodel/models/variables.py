@@ -50,6 +50,11 @@ class Variable(NamedTuple):
         """Its attributes in a Dataset."""
         return {"units": self.units, "long_name": self.meaning}
 
+    @property
+    def estimate(self) -> "Estimate":
+        """Its mean over seeds, as a column of summary.csv."""
+        return Estimate(self.units, self.meaning, self.symbol)
+
 
 class Estimate(NamedTuple):
     """Declares a column of summary.csv.
@@ -113,7 +118,7 @@ PRICES = {
         ("lag",), "1", "correlation of price changes that are `lag` transactions apart"
     ),
     "price_diffusion": Variable(
-        (), "price^2/time", "diffusion constant of the mean midprice, weighted by 1/spread", "D_p"
+        (), "price^2/time", "short-time diffusion constant of the mean midprice, weighted by 1/spread", "D_p"
     ),
 }
 #: What `record: [counts]` adds, in the windows of `count_coordinates`

@@ -11,6 +11,7 @@ from .base import Parameters
 from .dealer import Dealer
 from .far_tail import FarTail
 from .formula_keys import Unset, names_in
+from .frames import LEAST_COVER, cover, covering_count
 from .white_noise import WhiteNoise
 
 #: A step makes at most one transaction. If more than this are due in it, pairs begin to queue.
@@ -23,6 +24,7 @@ def warnings_about(points: Sequence[Parameters]) -> Iterator[str]:
     """Yield the warnings about a study. Each kind comes once, for the point where it is worst."""
     yield from _on_the_warm_up(points)
     yield from _on_the_step(points)
+    yield from _on_the_frames([x for x in points if isinstance(x, Dealer) and x.frames])
     white = [x for x in points if isinstance(x, WhiteNoise)]
     yield from _on_the_power_law([x for x in white if not x.has_formula])
     yield from _on_formulas([x for x in white if x.has_formula])
@@ -55,6 +57,19 @@ def _on_the_step(points: Sequence[Parameters]) -> Iterator[str]:
         yield (
             f"dt = {dt:g} is long for the potential at {steepest.label}, and widens the "
             f"profile. Try dt = {dt * 0.02 / share:.1g}."
+        )
+
+
+def _on_the_frames(points: Sequence[Dealer]) -> Iterator[str]:
+    if not points:
+        return
+    worst = min(points, key=lambda x: cover(x.frames, x.leaps))
+    share = cover(worst.frames, worst.leaps)
+    if share < LEAST_COVER:
+        yield (
+            f"frames = {worst.frames} cover only the last {100 * share:.0f} % of a run at "
+            f"{_place(worst)}, since they are a whole number of leaps apart. "
+            f"{covering_count(worst.frames, worst.leaps)} would cover it."
         )
 
 

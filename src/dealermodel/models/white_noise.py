@@ -43,7 +43,9 @@ class WhiteNoise(Stepped):
     def from_user(cls, given: dict[str, Any], prefix: str = "") -> Self:
         point = super().from_user(given, prefix)
         with values.as_config_error(prefix):
-            formula_keys.refuse_unused(dict(point.constants), [point.potential])
+            constants = dict(point.constants)
+            used_elsewhere = cls.names_in_formulas(vars(point), constants)
+            formula_keys.refuse_unused(constants, [point.potential], used_elsewhere)
         return point
 
     @classmethod
@@ -57,7 +59,7 @@ class WhiteNoise(Stepped):
         return point
 
     def check(self) -> None:
-        formula_keys.refuse_taken(dict(self.constants), type(self))
+        formula_keys.refuse_taken(dict(self.constants), type(self), vars(self))
         formula_keys.refuse_force_without_potential(self.potential, self.u)
         if self.has_formula and "exponent" in self.model_fields_set:
             raise ValueError(

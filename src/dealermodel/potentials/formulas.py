@@ -52,16 +52,19 @@ class Formula:
         ValueError: If the text is no formula. The message gives the place of the first mistake.
     """
 
+    #: Whether it may call the `notation.REDUCTIONS`
+    reduces = False
+
     def __init__(self, text: str) -> None:
         if len(text) > LONGEST_FORMULA:
             raise ValueError(
                 f"is too long, at {len(text)} characters; the limit is {LONGEST_FORMULA}"
             )
         self.text = text
-        self.words = _parse(text)
+        self.words = _parse(text, self.reduces)
         for word in self.words:
             if word.kind == "name" and word.text in FUNCTIONS:
-                raise _mistake(text, word.start, f"{word.text} is a function; write {word.text}(…)")
+                raise mistake(text, word.start, f"{word.text} is a function; write {word.text}(…)")
         typed = {word.text for word in self.words if word.kind in ("name", "unknown")}
         self.names = typed | set(map(notation.usual_name, typed))
 
@@ -80,12 +83,12 @@ class Formula:
         Raises:
             ValueError: If a name has no value, or is called but is no function.
         """
-        return _write_postfix(list(self._with_values(values, variables)))
+        return _write_postfix(list(self.with_values(values, variables)))
 
     def part_without_value(self, values: Mapping[str, float], r: float) -> str:
         """Return the text of the first part of the formula that is not finite at r."""
         parts: list[list[Word]] = []  # a stack, with the words that give each value
-        for word in self._with_values(values, ("r",)):
+        for word in self.with_values(values, ("r",)):
             first = len(parts) - word.operands
             part = [*chain.from_iterable(parts[first:]), word]
             parts[first:] = [part]
@@ -94,7 +97,7 @@ class Formula:
                 return self.text[word.start : word.end]
         return self.text
 
-    def _with_values(
+    def with_values(
         self, values: Mapping[str, float], variables: Collection[str]
     ) -> Iterator[Word]:
         """Yield the words, with numbers for all names but the variables."""
@@ -102,14 +105,14 @@ class Formula:
         has_own_e = "e" in known
         for word in self.words:
             if word.kind == "unknown":
-                raise _mistake(self.text, word.start, notation.explain_function(word.text, known))
+                raise mistake(self.text, word.start, notation.explain_function(word.text, known))
             if word.is_of_exp and not has_own_e:  # the e is dropped, and the ^ becomes exp
                 if word.kind == "operation":
                     yield word._replace(text="exp")
             elif word.kind == "name":
                 name = word.text if word.text in known else notation.usual_name(word.text)
                 if name not in known:
-                    raise _mistake(self.text, word.start, notation.explain_name(word.text, known))
+                    raise mistake(self.text, word.start, notation.explain_name(word.text, known))
                 if name in variables:
                     yield word._replace(text=name)
                 else:
@@ -161,17 +164,17 @@ class _Token(NamedTuple):
         return self.kind == "name" and self.text in ("π", "𝜋")
 
 
-def _mistake(text: str, place: int, problem: str) -> ValueError:
+def mistake(text: str, place: int, problem: str) -> ValueError:
     """Make the error for a problem at this index of a formula's text."""
     there = text[place : place + 12]
     where = f"at character {place + 1} (“{there}”)" if there else "at its end"
     return ValueError(f"{where}: {problem}")
 
 
-def _parse(text: str) -> list[Word]:
+def _parse(text: str, reduces: bool) -> list[Word]:
     """Return a formula's steps in postfix order."""
     try:
-        return _Parser(text).formula()
+        return _Parser(text, reduces).formula()
     except RecursionError:
         raise ValueError("is nested too deeply") from None
 
@@ -180,14 +183,14 @@ def _tokenise(text: str) -> list[_Token]:
     raised_point = _RAISED_POINT.search(text)
     if raised_point:
         readings = " or ".join(raised_point[0].replace("·", sign) for sign in ".*")
-        raise _mistake(text, raised_point.start(), f"this has two readings; write {readings}")
+        raise mistake(text, raised_point.start(), f"this has two readings; write {readings}")
     left_side = re.match(notation.LEFT_SIDE, text)
     tokens = []
     for found in _TOKEN.finditer(
         notation.with_plain_signs(text), left_side.end() if left_side else 0
     ):
         if not found.lastgroup:
-            raise _mistake(text, found.start(), notation.explain_sign(found[0]))
+            raise mistake(text, found.start(), notation.explain_sign(found[0]))
         token = _Token(found.lastgroup, found[found.lastgroup], *found.span())
         if token.kind == "sign":
             token = token._replace(text=token.text.lstrip(".").replace("**", "^"))
@@ -204,8 +207,9 @@ class _Parser:
     order. Notation that has two readings is refused, and never guessed at.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, reduces: bool) -> None:
         self.text = text
+        self.reductions = notation.REDUCTIONS if reduces else {}
         self.tokens = _tokenise(text)
         self.place = 0
         #: The brackets and bars that are open
@@ -293,7 +297,7 @@ class _Parser:
             and self.tokens[self.place + 1].text == "10"
         )
         if self.is_factor_next() or is_power_of_ten:
-            raise _mistake(
+            raise mistake(
                 self.text,
                 first.start,
                 "it is not clear where the divisor ends; write a/(b*c) or a/b*c",
@@ -325,9 +329,9 @@ class _Parser:
     def superscript(self) -> list[Word]:
         token = self.take()
         if self.next.kind == "superscript" or self.next.text == "^":
-            raise _mistake(self.text, token.start, "a power of a power needs brackets")
+            raise mistake(self.text, token.start, "a power of a power needs brackets")
         if self.next.text == "/" and self.tokens[self.place + 1].kind == "superscript":
-            raise _mistake(self.text, token.start, "write a fractional power as in r^(3/2)")
+            raise mistake(self.text, token.start, "write a fractional power as in r^(3/2)")
         return [Word("number", token.text.translate(LOWER_SUPERSCRIPTS), token.start, token.end)]
 
     def value(self) -> list[Word]:
@@ -343,7 +347,7 @@ class _Parser:
         if token.text == "√":
             return self.root()
         if token.text not in (*BRACKETS, "|"):
-            raise _mistake(
+            raise mistake(
                 self.text, token.start, f"a number or a name is missing; {_GENERAL_ADVICE}"
             )
         self.opened.append(self.take())
@@ -357,7 +361,7 @@ class _Parser:
         is_enclosed = self.next.text in (*BRACKETS, "|")
         words = self.value() if is_enclosed else self.power()
         if not is_enclosed and self.next.text in ("+", "-"):
-            raise _mistake(self.text, root.start, "it is not clear where the root ends; write √(…)")
+            raise mistake(self.text, root.start, "it is not clear where the root ends; write √(…)")
         return [*words, self.operation("sqrt", root.start)]
 
     def name_or_call(self) -> list[Word]:
@@ -373,16 +377,17 @@ class _Parser:
             return [*self.call(name), number, self.operation("^", name.start)]
         if self.next.text in BRACKETS and not name.is_pi:
             return self.call(name)
-        if name.text in FUNCTIONS and self.next.text == "|" and self.is_factor_next():
+        is_function = name.text in FUNCTIONS or name.text in self.reductions
+        if is_function and self.next.text == "|" and self.is_factor_next():
             return self.call_of_bars(name)
         return [Word("name", name.text, name.start, name.end)]
 
     def call_of_bars(self, name: _Token) -> list[Word]:
         """Read a call such as ln|r|. But ln|r|² has two readings."""
         words = self.value()
-        word = FUNCTIONS[name.text]
+        word = self.reductions.get(name.text) or FUNCTIONS[name.text]
         if word in BINARY or self.next.kind == "superscript" or self.next.text == "^":
-            raise _mistake(self.text, name.start, f"write {name.text}(…), with brackets")
+            raise mistake(self.text, name.start, f"write {name.text}(…), with brackets")
         return [*words, self.operation(word, name.start)]
 
     def refuse_inverse_function(self, name: _Token) -> None:
@@ -390,7 +395,7 @@ class _Parser:
         ahead = "".join(x.text for x in self.tokens[self.place : self.place + 6])
         is_inverse = re.match(r"(⁻¹|\^-1|\^[({]-1[)}])[(\[{]", ahead)
         if is_inverse and notation.postfix_of_call(name.text):
-            raise _mistake(self.text, name.start, notation.explain_inverse(name.text))
+            raise mistake(self.text, name.start, notation.explain_inverse(name.text))
 
     def is_power_of_function(self, name: _Token) -> bool:
         """Tell whether this name begins a power such as cos²(r) or cos^2(r)."""
@@ -411,6 +416,9 @@ class _Parser:
             self.take()
         self.close()
         call = notation.postfix_of_call(name.text)
+        reduction = self.reductions.get(name.text.lower())
+        if reduction and (len(arguments) == 1 or call is None):
+            call = f"{notation.ARGUMENT} {reduction}"
         if call is None:
             return [Word("unknown", name.text, name.start, self.last.end)]
         steps = call.split()
@@ -422,13 +430,14 @@ class _Parser:
             self.refuse_decimal_comma(self.tokens[first].start)
             takes = ("one argument", "two arguments", "three arguments")[count - 1]
             advice = "; write log(x)/log(b) for the base b" if call == "# log" else ""
-            raise _mistake(self.text, name.start, f"{name.text} takes {takes}{advice}")
+            raise mistake(self.text, name.start, f"{name.text} takes {takes}{advice}")
         words = []
         for step in steps:
             if step == notation.ARGUMENT:
                 words += arguments.pop(0)
             else:
-                kind = "operation" if step in UNARY or step in BINARY else "number"
+                is_operation = step in UNARY or step in BINARY or step == reduction
+                kind = "operation" if is_operation else "number"
                 words.append(Word(kind, step, name.start, self.last.end))
         return words
 
@@ -437,7 +446,7 @@ class _Parser:
         comma = re.compile(r"(?<![\w.^])\d+,\d").search(self.text, start, self.last.end)
         if comma:
             problem = "a decimal point is written 0.5, and a space follows a comma that separates"
-            raise _mistake(self.text, comma.start(), problem)
+            raise mistake(self.text, comma.start(), problem)
 
     def close(self) -> None:
         """Take the bracket or bar that closes the innermost open one."""
@@ -446,25 +455,25 @@ class _Parser:
             raise self.unexpected()
         if self.next.text != BRACKETS.get(opening.text, "|"):
             advice = "write abs(r) for |r|" if opening.text == "|" else _GENERAL_ADVICE
-            raise _mistake(self.text, opening.start, f"'{opening.text}' was never closed; {advice}")
+            raise mistake(self.text, opening.start, f"'{opening.text}' was never closed; {advice}")
         self.take()
 
     def unexpected(self) -> ValueError:
         """Make the error for a comma or a closing bracket that has no place here."""
         if self.next.text != ",":
-            return _mistake(
+            return mistake(
                 self.text, self.next.start, f"unmatched '{self.next.text}'; {_GENERAL_ADVICE}"
             )
         if self.last.kind == self.tokens[self.place + 1].kind == "number":
-            return _mistake(self.text, self.last.start, "a decimal point is written 0.5")
-        return _mistake(self.text, self.next.start, "a comma separates only a function's arguments")
+            return mistake(self.text, self.last.start, "a decimal point is written 0.5")
+        return mistake(self.text, self.next.start, "a comma separates only a function's arguments")
 
     def missing_operator(self) -> ValueError:
         """Make the error for two values with nothing between them."""
         left = self.typed(self.last)
         right = self.typed(self.next)
         if right in ("if", "else", "for"):
-            return _mistake(self.text, self.next.start, notation.NO_CASES)
+            return mistake(self.text, self.next.start, notation.NO_CASES)
         fix = f"{left}*{right}"
         if self.last.kind == "name" and notation.postfix_of_call(self.last.text):
             fix = f"{left}({right}…)" if self.tokens[self.place + 1].text else f"{left}({right})"
@@ -472,4 +481,4 @@ class _Parser:
             fix += ", or the sign that you mean"
         elif self.last.kind == "number" and re.match(r"[dD][-+]?\d", self.text[self.last.end :]):
             fix += f", or {left}e… for a power of ten"
-        return _mistake(self.text, self.last.start, f"an operator is missing; write {fix}")
+        return mistake(self.text, self.last.start, f"an operator is missing; write {fix}")

@@ -36,6 +36,9 @@ CALLS = {name: f"# {word}" for name, word in FUNCTIONS.items()} | {
     "csch": "1 # sinh /",
     "coth": "1 # tanh /",
 }
+#: In a formula of the book, these functions of one argument run over the traders. No name can be
+#: mistaken for their postfix words.
+REDUCTIONS = {name: f"@{name}" for name in ("max", "min", "mean", "sum")}
 #: A pattern for what other tools put before the name of a function
 LIBRARY_PREFIX = (
     r"(?:(?:np|numpy|jnp|torch|[mM]ath|mpmath|sp|sympy|scipy\.special|special)\.|std::)"

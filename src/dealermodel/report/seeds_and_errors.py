@@ -153,7 +153,7 @@ def about_targets(sample: SampledStudy) -> Iterator[str]:
         yield f"Of the {len(study.points)} points, {short} did not reach the target."
     if len(sample.points[0].rows) > 1:
         yield "A target applies at every time."
-    if any(study.precision.keys() - x.columns(x.variables).keys() for x in study.points):
+    if any(study.precision.keys() - x.own_columns.keys() for x in study.points):
         yield "A target applies only to the points that record its quantity."
 
 

@@ -45,7 +45,18 @@ _SYMBOLS = {
 #: The symbols of the text that a user may also give to a constant
 _REUSABLE_SYMBOLS = ("i", "t", "z", "U", "W", "z_i", "r_i", "W_i", "n_b", "σ", "ε", "Δt", "Δp")
 #: A study's list of parameters leaves these keys out. They have a phrase, or change no result.
-_UNLISTED_KEYS = ("dt", "t_init", "t_end", "markets", "bins", "keep_trades", "record", "engine")
+_UNLISTED_KEYS = (
+    "dt",
+    "t_init",
+    "t_end",
+    "markets",
+    "bins",
+    "keep_trades",
+    "record",
+    "engine",
+    "frames",
+    "observe",
+)
 #: The text tells if rounding to whole steps changes a time by more than this share.
 _NOTABLE_ROUNDING = 1e-3
 

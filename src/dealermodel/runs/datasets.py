@@ -1,6 +1,6 @@
 """From an engine's raw result to labelled variables with units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 from ..errors import DealerModelError
 from ..models import KEYS, Parameters
 from ..models.base import Stepped
+from ..models.observables import why_unknown
 from ..models.variables import Result
 from ..provenance import FORMAT_VERSION, MAPPED_ATTRIBUTES, Entries
 from .marks import with_marks
@@ -29,7 +30,15 @@ def observables(point: Parameters, result: Result) -> dict[str, np.ndarray]:
 
 def describe(point: Parameters, name: str) -> tuple[tuple[str, ...], dict[str, str]]:
     """A variable's dimensions within one run, and its attributes."""
-    return point.recorded[name].dims, point.recorded[name].attrs
+    variable = (point.recorded | point.observed)[name]
+    return variable.dims, variable.attrs
+
+
+def unknown_observables(point: Parameters, runs: xr.Dataset) -> Iterator[str]:
+    """Yield a warning for each observable that some run has no value of."""
+    for name in point.observed:
+        if (runs.variables[name].isnull() & runs.variables["sampled_time"].notnull()).any():
+            yield f"{why_unknown(name)}."
 
 
 def coordinates(point: Parameters) -> dict[str, Any]:
@@ -65,8 +74,9 @@ def _place(point: Parameters) -> dict[str, Any]:
 
 def run_dataset(point: Parameters, seed: int, result: Result) -> xr.Dataset:
     """Label the result of one run, as `simulate` returns it."""
+    declared = point.variables
     variables = {
-        name: (point.recorded[name].dims, value, point.recorded[name].attrs)
+        name: (declared[name].dims, value, declared[name].attrs)
         for name, value in observables(point, result).items()
     }
     place = _place(point) | {"seed": seed}
@@ -80,8 +90,9 @@ def run_dataset(point: Parameters, seed: int, result: Result) -> xr.Dataset:
 
 def seeds_dataset(point: Parameters, runs: Sequence[dict[str, np.ndarray]]) -> xr.Dataset:
     """The `observables` of several runs of one point, along a dimension `seed`."""
+    declared = point.variables
     variables = {
-        name: (("seed", *point.recorded[name].dims), np.array([run[name] for run in runs]))
+        name: (("seed", *declared[name].dims), np.array([run[name] for run in runs]))
         for name in runs[0]
     }
     return labelled(variables, _place(point) | coordinates(point), point)

@@ -5,6 +5,7 @@ its settings, and its seed. They are data variables, which every join keeps, and
 which would conflict wherever a user combines the arrays of two studies.
 """
 
+import json
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from ..models import MODELS
-from ..provenance import Entries, digest
+from ..provenance import MAPPED_ATTRIBUTES, Entries, digest
 
 #: Hashes are whole numbers below this, so that a float holds their sums exactly.
 HASH_RANGE = 2**32
@@ -20,6 +21,8 @@ HASH_RANGE = 2**32
 SEED_RANGE = 2**53 - 111
 #: Like the model's axes, dt is always a coordinate. The other keys change only what is kept.
 _UNHASHED = ("dt", "bins", "frames", "keep_trades", "record")
+
+_Flat = tuple[str | float, ...]
 
 
 def with_marks(runs: xr.Dataset) -> xr.Dataset:
@@ -48,9 +51,10 @@ def with_marks(runs: xr.Dataset) -> xr.Dataset:
 def hashed_settings(runs: xr.Dataset) -> dict[str, Any]:
     """Return the keys and constants that the Dataset states. A coordinate is a Variable."""
     model = MODELS[runs.attrs["model"]]
-    keys = [key for key in model.declared() if key not in (*model.axes, *_UNHASHED, "constants")]
     constants = _constants(runs)
-    in_attributes = {key: runs.attrs[key] for key in keys if key in runs.attrs} | constants
+    left_out = (*model.axes, *_UNHASHED, "constants")
+    keys = [key for key in model.declared_beside(constants) if key not in left_out]
+    in_attributes = {key: _attribute(runs, key) for key in keys if key in runs.attrs} | constants
     # The list of a swept constant's values says nothing about one run.
     fixed = {key: x for key, x in in_attributes.items() if key in keys or not np.ndim(x)}
     return fixed | {key: runs.variables[key] for key in (*keys, *constants) if key in runs.coords}
@@ -62,14 +66,16 @@ def settings_hash(runs: xr.Dataset) -> xr.Variable:
     It is a sum with a term for each key, so a key may be an attribute here and a dimension there.
     """
     model = runs.attrs["model"]
-    fixed = _term(model, "model", (model,))
+    fixed = _term("model", (model,))
+    constants = _constants(runs)
     varied = []
     for key, value in hashed_settings(runs).items():
+        default = None if key in constants else _default(model, key)
         if isinstance(value, xr.Variable):
-            terms = [_term(model, key, _flat(x)) for x in value.values.flat]
+            terms = [_term(key, _flat(x), default) for x in value.values.flat]
             varied.append(xr.Variable(value.dims, np.reshape(terms, value.shape)))
         else:
-            fixed += _term(model, key, _flat(value))
+            fixed += _term(key, _flat(value), default)
     return sum(varied, xr.Variable((), fixed)) % HASH_RANGE
 
 
@@ -77,15 +83,27 @@ def _constants(runs: xr.Dataset) -> dict[str, Any]:
     return Entries.of(runs.attrs.get("constants", {}))
 
 
-def _flat(value: Any) -> tuple[str | float, ...]:
+def _attribute(runs: xr.Dataset, key: str) -> Any:
+    """A key's value. One with named entries becomes text, whatever their order."""
+    if key in MAPPED_ATTRIBUTES:
+        return json.dumps(Entries.of(runs.attrs[key]), sort_keys=True)
+    return runs.attrs[key]
+
+
+def _flat(value: Any) -> _Flat:
     """A value in a form that survives a file, which may change 2 to 2.0, or a list to an array."""
     return tuple(x if isinstance(x, str) else float(x) for x in np.ravel(value).tolist())
 
 
 @lru_cache(4096)
-def _term(model: str, key: str, value: tuple[str | float, ...]) -> int:
+def _default(model: str, key: str) -> _Flat | None:
+    field = MODELS[model].model_fields[key]
+    return None if field.is_required() else _flat(field.default)
+
+
+@lru_cache(4096)
+def _term(key: str, value: _Flat, default: _Flat | None = None) -> int:
     """A default adds nothing, so a release that adds a key keeps the hashes of earlier runs."""
-    field = MODELS[model].model_fields.get(key)
-    if field and not field.is_required() and value == _flat(field.default):
+    if value == default:
         return 0
     return int(digest([key, value]), 16) % HASH_RANGE

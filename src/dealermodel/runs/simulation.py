@@ -29,7 +29,7 @@ from ..models import Coloured, Dealer, FarTail, Lattice, Parameters, Transient, 
 from ..models.keys import read_seed
 from ..models.variables import Result, trade_span
 from ..models.warnings import warnings_about
-from .datasets import labelled, run_dataset
+from .datasets import labelled, run_dataset, unknown_observables
 from .recipe import Recipe
 
 Point = TypeVar("Point", bound=Parameters)
@@ -69,6 +69,7 @@ def simulate(
     keep_trades: int = 10_000,
     record: Recorded | Sequence[Recorded] | None = (),
     frames: int | None = 0,
+    observe: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """Simulate N traders in their steady state, once.
 
@@ -80,7 +81,8 @@ def simulate(
     Returns:
         A Dataset with the keys as its attributes, and the variables below. Those of quotes and
         prices need unequal `spreads`, a `trend` or `record="prices"`, and those of windows and
-        counts need `record="counts"`. `book`, `centre` and `frame_time` need `frames`.
+        counts need `record="counts"`. `book`, `centre` and `frame_time` need `frames` or
+        `observe`. Each observable is a further variable.
 
     Raises:
         ConfigError: If a key is unknown, or a value is not valid.
@@ -275,7 +277,10 @@ def _run(model: type[Parameters], seed: int, **keys: Any) -> xr.Dataset:
     point = _read_point(model, keys)
     seed = values.read("seed", read_seed, seed)
     _warn(point)
-    return run_dataset(point, seed, Recipe.of(point).compute(seed))
+    run = run_dataset(point, seed, Recipe.of(point).compute(seed))
+    for text in unknown_observables(point, run):
+        warnings.warn(text, DealerModelWarning, stacklevel=_FRAMES_TO_CALLER - 1)
+    return run
 
 
 def _trace(seed: int, frames: int, **keys: Any) -> xr.Dataset:

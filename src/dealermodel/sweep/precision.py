@@ -15,6 +15,7 @@ from typing import Any
 from .._helpers import files, sources
 from ..config import Study
 from ..config.stopping import seeds_needed
+from ..models import observables
 from ..provenance import digest
 from . import cache
 from .batches import Batch
@@ -45,14 +46,23 @@ class ConvergenceStatus:
 
     batch: Batch  # the seeds that the point is known to need
     targets: Mapping[str, float]
-    errors: Mapping[str, float]  # relative, and infinite while a quantity has had no events
+    #: Relative. One is infinite while its quantity has had no events, and NaN for an observable
+    #: that some run has no value of.
+    errors: Mapping[str, float]
     seeds_measured: int = 0  # the number of seeds behind `errors`
     is_settled: bool = False  # whether `batch` is final
 
     @property
     def seeds_needed(self) -> float:
         """The estimated number of seeds that the targets take, or infinity."""
+        if self.is_hopeless:
+            return math.inf
         return seeds_needed(self.targets, self.errors, self.seeds_measured)
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether a target's mean is unknown for good, however many seeds are added."""
+        return any(math.isnan(self.errors.get(name, 0)) for name in self.targets)
 
     @property
     def is_converged(self) -> bool:
@@ -70,9 +80,10 @@ class AdaptiveSampler:
         self.first_batch = first_batch
         self.layout = layout
         self._code_digest = code_digest
-        columns = first_batch.point.columns(first_batch.point.variables)
+        columns = first_batch.point.own_columns
         self.targets = {name: target for name, target in study.precision.items() if name in columns}
-        name = digest([first_batch.recipe.key, study.sampling["seeds"], code_digest])
+        observed = observables.identity(first_batch.point)
+        name = digest([first_batch.recipe.key, study.sampling["seeds"], code_digest, observed])
         self._errors_file = layout.errors / f"{name}.json"
         #: The relative errors, by the number of seeds behind them. JSON makes that number a string.
         self._errors: dict[str, dict[str, float]] = {}
@@ -97,7 +108,7 @@ class AdaptiveSampler:
                 status = replace(status, batch=batch, is_settled=False)
                 break
             status = ConvergenceStatus(batch, self.targets, errors, count, is_settled=True)
-            if status.is_converged:
+            if status.is_converged or status.is_hopeless:
                 break
         has_news = len(self._errors) > counts_known
         if remember and has_news and self._code_digest == _digest_of_estimating_code():
@@ -112,17 +123,20 @@ class AdaptiveSampler:
         if cache.find_lacking(folder, new_seeds, math.inf).seeds:  # asked before the slow imports
             raise FileNotFoundError
         from ..analysis.estimates import relative_errors
-        from ..runs.datasets import observables, seeds_dataset
+        from ..runs import datasets
 
+        variables = batch.point.variables
         new_runs = {}
         for seed, result in cache.read_runs(batch.recipe, new_seeds, self.layout):
             new_runs[seed] = {
                 name: value.copy()  # a view would keep its whole pack in memory
-                for name, value in observables(batch.point, result).items()
-                if not name.startswith("trade_")
+                for name, value in datasets.observables(batch.point, result).items()
+                if {"trade", "frame"}.isdisjoint(variables[name].dims)
             }
         runs_read.extend(new_runs[seed] for seed in new_seeds)
-        return relative_errors(seeds_dataset(batch.point, runs_read))
+        runs = datasets.seeds_dataset(batch.point, runs_read)
+        unknown = [name for name in batch.point.observed if runs[name].isnull().any()]
+        return relative_errors(runs) | dict.fromkeys(unknown, math.nan)
 
 
 def samplers_of(

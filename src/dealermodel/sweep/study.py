@@ -21,6 +21,7 @@ from ..config.signatures import StudyKeys, documents_keys
 from ..config.studies import read_checkpoint_seconds
 from ..engine.fingerprinting import require_unedited
 from ..errors import DealerModelWarning
+from ..runs.datasets import unknown_observables
 from . import cache, usage
 from .layout import Layout
 from .plan import Plan, Survey, survey_study
@@ -117,6 +118,8 @@ def run_study(
             survey = survey_study(study, layout, trusted_until=time.time())
         runs = _gather_runs(survey, runner, scratch)
 
+    for text in unknown_observables(study.points[0], runs):
+        warnings.warn(text, DealerModelWarning, stacklevel=2)
     for line in describe_unconverged([survey]):
         reporter.console.print(f"Not converged: {line}", soft_wrap=True)
     return runs

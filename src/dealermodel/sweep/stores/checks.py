@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from ..._helpers import files, sources
 from ...config import Study
 from ...errors import ConfigError
-from ...models import KEYS
 from ...potentials.functions import Function
 from ...provenance import digest, require_readable
 from ...runs import Recipe
@@ -93,7 +92,8 @@ def collisions(study: Study) -> dict[str, str]:
     Each axis and variable is a folder in the store, and each axis names a figure. So a constant `n`
     beside `N` gives two files on Linux, but one on the usual disks of macOS and Windows.
     """
-    constants = [key for key in study.grid if key not in KEYS]
+    swept = [key for key in study.grid if key in study.settings.get("constants", ())]
+    constants = [*swept, *study.points[0].observed]
     if not constants:
         return {}
     names = {*study.grid, "seed"}

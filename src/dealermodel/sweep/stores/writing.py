@@ -155,7 +155,8 @@ def _variables(study: Study) -> dict[str, Variable]:
     in_some_run = set.union(*name_sets)
     in_every_run = set() if study.precision else set.intersection(*name_sets)
     variables = {}
-    for name, variable in sorted(study.points[0].recorded.items()):
+    first = study.points[0]
+    for name, variable in sorted((first.recorded | first.observed).items()):
         if name in in_every_run:
             variables[name] = variable
         elif name in in_some_run:
@@ -181,6 +182,9 @@ def _inner_coordinates(study: Study) -> dict[str, xr.Variable]:
             _, values, _ = of_cell.get(name, (dim, (), attrs))
             rows.append(values)
         joined[name] = _join_coordinate(rows, grid, dim, attrs)
+    if "frame" in joined:  # without the key `frames`, nearly any key may change their number
+        most = max(point.frame_count for point in study.points)
+        joined["frame"] = xr.Variable("frame", np.arange(most), joined["frame"].attrs)
     return joined
 
 
