@@ -32,6 +32,7 @@ TOPICS = {
         "summarise estimate extrapolate tail_masses turnover cumulant_ratios price_density "
         "potential_of parameters_of",
     ),
+    "Time series": ("analysis", "mean_squared_displacement autocorrelation long_time_diffusion"),
     "Claims": ("claims", "check"),
     "Figures": ("figures", "draw canvas save"),
     "Theory of the order book": (

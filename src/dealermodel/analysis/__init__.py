@@ -3,6 +3,8 @@
 from typing import TYPE_CHECKING
 
 from .._helpers import lazy as _lazy
+from .correlations import autocorrelation, mean_squared_displacement
+from .diffusion import long_time_diffusion
 from .distributions import price_density
 from .estimates import cumulant_ratios, estimate
 from .extrapolation import extrapolate
@@ -14,9 +16,12 @@ if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
     __getattr__ = _lazy.attributes(__name__)
 
 __all__ = [
+    "autocorrelation",
     "cumulant_ratios",
     "estimate",
     "extrapolate",
+    "long_time_diffusion",
+    "mean_squared_displacement",
     "parameters_of",
     "potential_of",
     "price_density",

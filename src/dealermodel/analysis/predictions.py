@@ -15,6 +15,7 @@ from ..models import System
 from ..theory.chains import Grid, resolving_grid
 from ..theory.many_traders import FEW_BOOKS, BeyondLatticeError, ManyTraders, Solved
 from .axes import model_of
+from .diffusion import differs_only_in_spreads
 from .points import is_free, parameters_of, physics, potential_of
 
 #: The largest error of a probability that is summed from the exact profile
@@ -47,7 +48,7 @@ def _for_a_market(column: str, point: xr.Dataset) -> float:
     N = parameters.traders
     L = parameters.effective_spread
     sigma = parameters.sigma
-    if column == "price_diffusion" and is_free(point) and not parameters.value("trend"):
+    if column == "price_diffusion" and is_free(point) and differs_only_in_spreads(parameters):
         return theory.price_diffusion(parameters.effective_spreads, sigma)
     if not parameters.has_paper_traders:
         return math.nan

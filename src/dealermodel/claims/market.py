@@ -52,7 +52,8 @@ def _sum_rule(point: xr.Dataset) -> Equals:
 
 def _price_diffusion(point: xr.Dataset) -> Equals:
     exact = predicted("price_diffusion", point)
-    return relative(point, exact, diffusion(point, exact, point.price_diffusion))
+    measured = point.price_diffusion.where(point.transactions > 0)  # as in the summary
+    return relative(point, exact, diffusion(point, exact, measured))
 
 
 def _two_traders(point: xr.Dataset) -> list[Equals]:
