@@ -29,7 +29,7 @@ TOPICS = {
     ),
     "Estimates and their errors": (
         "analysis",
-        "summarise estimate extrapolate tail_masses turnover cumulant_ratios price_density "
+        "summarise estimate observe extrapolate tail_masses turnover cumulant_ratios price_density "
         "potential_of parameters_of",
     ),
     "Time series": ("analysis", "mean_squared_displacement autocorrelation long_time_diffusion"),

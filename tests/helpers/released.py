@@ -46,6 +46,8 @@ def assert_same_table(runs, then):
     now = summary.to_dataframe(summary.seeds.dims).reset_index()
     assert list(now) == list(then)
     then = then.fillna({"note": ""})
+    on_diffusion = r"(; )?\w+_diffusion need not hold[^;]*"  # no release had this note
+    now["note"] = now.note.str.replace(on_diffusion, "", regex=True).str.strip("; ")
     for name in ("corrected_tail_mass", "mean_square", "mean_r"):
         remark = f"the bins are too coarse to give {name}: raise bins"
         withheld = now.note.str.contains(remark)

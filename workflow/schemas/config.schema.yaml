@@ -25,6 +25,28 @@ properties:
     type: [number, string]
   user: {description: 'Anything, for your own rules. Ours never read it.'}
 required: [studies]
+if:
+  properties:
+    defaults:
+      properties: {observe: false}
+    studies:
+      additionalProperties:
+        properties: {observe: false}
+then:
+  properties:
+    defaults:
+      properties:
+        precision:
+          propertyNames:
+            enum: [mean_interval, mean_square, tail_mass, corrected_tail_mass, centre_diffusion,
+              price_change_square, price_diffusion, fano_factor, mean_r, mean_transactions]
+    studies:
+      additionalProperties:
+        properties:
+          precision:
+            propertyNames:
+              enum: [mean_interval, mean_square, tail_mass, corrected_tail_mass, centre_diffusion,
+                price_change_square, price_diffusion, fano_factor, mean_r, mean_transactions]
 $defs:
   study:
     type: [object, 'null']

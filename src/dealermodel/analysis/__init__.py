@@ -8,6 +8,7 @@ from .diffusion import long_time_diffusion
 from .distributions import price_density
 from .estimates import cumulant_ratios, estimate
 from .extrapolation import extrapolate
+from .observables import observe
 from .points import parameters_of, potential_of
 from .summary import summarise
 from .tails import tail_masses, turnover
@@ -22,6 +23,7 @@ __all__ = [
     "extrapolate",
     "long_time_diffusion",
     "mean_squared_displacement",
+    "observe",
     "parameters_of",
     "potential_of",
     "price_density",

@@ -62,6 +62,11 @@ def _study() -> dict[str, Any]:
     return {"type": ["object", "null"], "properties": keys, "additionalProperties": False}
 
 
+def _in_every_study(keys: dict[str, Any]) -> dict[str, Any]:
+    study = {"properties": keys}
+    return {"properties": {"defaults": study, "studies": {"additionalProperties": study}}}
+
+
 def schema() -> dict[str, Any]:
     """Return the schema as plain data."""
     study = {"$ref": "#/$defs/study"}
@@ -73,6 +78,8 @@ def schema() -> dict[str, Any]:
         "checkpoint_seconds": _NUMBER,
         "user": {},
     }
+    columns = [name for model in MODELS.values() for name in model.columns(model.recorded)]
+    known_targets = {"propertyNames": {"enum": list(dict.fromkeys(columns))}}
     range_keys = dict.fromkeys(("from", "to", "count", "step"), _NUMBER)
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
@@ -80,6 +87,9 @@ def schema() -> dict[str, Any]:
         **_CLOSED,
         "properties": _described(CONFIG_KEYS, shapes),
         "required": ["studies"],
+        # An observable is a column of any name.
+        "if": _in_every_study({"observe": False}),
+        "then": _in_every_study({"precision": known_targets}),
         "$defs": {
             "study": _study(),
             "range": _CLOSED | {"properties": range_keys, "required": ["from", "to"]},

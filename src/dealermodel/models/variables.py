@@ -118,7 +118,10 @@ PRICES = {
         ("lag",), "1", "correlation of price changes that are `lag` transactions apart"
     ),
     "price_diffusion": Variable(
-        (), "price^2/time", "short-time diffusion constant of the mean midprice, weighted by 1/spread", "D_p"
+        (),
+        "price^2/time",
+        "short-time diffusion constant of the mean midprice, weighted by 1/spread",
+        "D_p",
     ),
 }
 #: What `record: [counts]` adds, in the windows of `count_coordinates`
