@@ -17,7 +17,7 @@ from .errors import FormatError
 #: The layout of stores and cache files. A release reads every format up to its own.
 FORMAT_VERSION = 2
 #: The attributes of a Dataset that hold an `Entries`
-MAPPED_ATTRIBUTES = ("versions", "engines", "precision", "constants", "observe")
+MAPPED_ATTRIBUTES = ("versions", "engines", "precision", "constants", "observe", "memory")
 #: In `versions`: the commit where none can be known, and the ending of one that has been edited
 UNKNOWN = "unknown"
 EDITED = "-edited"

@@ -318,6 +318,47 @@ $defs:
               minimum: 1.0e-12
               maximum: 1000000000000.0
             - {$ref: '#/$defs/range'}
+      volatility:
+        description: 'A formula for the strength of each trader''s noise, in place
+          of σ, such as `sigma*(0.5 + rank)`. For the models: dealer.'
+        default: none
+        anyOf:
+        - type: [string, number, 'null']
+        - {$ref: '#/$defs/range'}
+        - type: array
+          items:
+            anyOf:
+            - type: [string, number, 'null']
+            - {$ref: '#/$defs/range'}
+      drift:
+        description: 'A formula for each trader''s velocity, such as `0.1*last_change`.
+          It is added to the potential''s force and the trend. For the models: dealer.'
+        default: none
+        anyOf:
+        - type: [string, number, 'null']
+        - {$ref: '#/$defs/range'}
+        - type: array
+          items:
+            anyOf:
+            - type: [string, number, 'null']
+            - {$ref: '#/$defs/range'}
+      requote:
+        description: 'A formula for a trader''s new midprice after its transaction,
+          minus that transaction''s price, such as `0.2*noise`. For the models: dealer.'
+        default: none
+        anyOf:
+        - type: [string, number, 'null']
+        - {$ref: '#/$defs/range'}
+        - type: array
+          items:
+            anyOf:
+            - type: [string, number, 'null']
+            - {$ref: '#/$defs/range'}
+      memory:
+        description: 'Numbers that the market remembers, by name, each with the formula
+          that updates it at a transaction. The traders'' formulas may use them. For
+          the models: dealer.'
+        type: [object, 'null']
       record:
         description: 'What a run keeps besides, as a list: `counts` of transactions,
           and the statistics of `prices`. It never changes a run''s path. For the

@@ -15,6 +15,7 @@ from .._helpers.wording import number_name
 from ..models import Parameters
 from ..models.base import Stepped, UnfixedKeyError
 from ..models.formula_keys import FUNCTION
+from ..models.trader_keys import NONE, PAPERS
 from ..potentials import Potential
 from ..provenance import MAPPED_ATTRIBUTES, Entries
 from .axes import axes_of, constants_of, model_of, select_each
@@ -82,6 +83,9 @@ def _fixed_keys(runs: xr.Dataset) -> dict[str, Any]:
         constants |= {x: _single_value(coordinates[x]) for x in constants if x in coordinates}
         are_fixed = all(x is not None and not np.ndim(x) for x in constants.values())
         keys["constants"] = sorted(constants.items()) if are_fixed else None
+    has_own_traders = "traders" in Entries.of(runs.attrs.get("engines", {}))
+    if has_own_traders and all(keys.get(key) == NONE for key in PAPERS):
+        keys |= dict.fromkeys(PAPERS)  # a selection has dropped the formula, so it is unknown
     is_named = "potential" in runs.attrs or "potential" in coordinates
     has_lost_name = not is_named and "potential_energy" in coordinates
     if has_lost_name or (is_named and keys["potential"] is None):

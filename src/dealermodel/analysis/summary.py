@@ -12,6 +12,7 @@ from ..provenance import Entries
 from .axes import grid_of, model_of, observables_of, seed_counts, with_seeds
 from .diffusion import add_diffusion
 from .estimates import Column, columns, estimate, relative_error
+from .own_traders import notes_on_traders
 from .points import at_each_point
 from .pooling import gaps
 
@@ -62,6 +63,7 @@ def summarise(runs: xr.Dataset) -> xr.Dataset:
         summary["transactions"] = runs.transactions.sum("seed").astype(int)
     notes = list(_notes(runs, summary, found))
     notes += [_Note(*note) for note in add_diffusion(runs, summary)]
+    notes += [_Note(*note) for note in notes_on_traders(runs)]
 
     targets = Entries.of(runs.attrs.get("precision", {}))
     if targets:

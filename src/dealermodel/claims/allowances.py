@@ -10,7 +10,7 @@ from .. import theory
 from ..analysis.points import label, parameters_of, potential_of
 from ..engine.scales import leap_time
 from ..models.base import Stepped
-from ..models.warnings import MOST_TRANSACTIONS_PER_STEP
+from ..models.trader_steps import MOST_TRANSACTIONS_PER_STEP
 from ..potentials import PowerLaw, Tabulated
 from .verdicts import PROBABILITY_RESOLUTION, Equals, Measured, across_seeds
 

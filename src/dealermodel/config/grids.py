@@ -9,7 +9,7 @@ from typing import Any
 from .._helpers import values
 from .._helpers.wording import shown, spelled
 from ..errors import ConfigError
-from ..models import MODELS, Parameters, formula_keys, frames
+from ..models import MODELS, Parameters, formula_keys, frames, trader_keys
 from ..models.keys import read_seed
 from .readers import (
     DEFAULT_MAX_SEEDS,
@@ -147,8 +147,8 @@ def read_study(
     model = MODELS[keys.get("model", DEFAULTS["model"])]
     _refuse_foreign_keys(model, keys, own, prefix)
 
-    given = _keys_of_model(model, keys, own)
     with values.as_config_error(prefix):
+        given = _keys_of_model(model, keys, own)
         constants = _constants(given, defaults, own, model)
     # A constant may be named after a key only if that key has its default.
     given = {key: x for key, x in given.items() if key not in constants}
@@ -197,9 +197,12 @@ def _refuse_foreign_keys(
     """Refuse a study's own keys that its model lacks.
 
     A default that the model lacks is passed over. The exception is a formula, since the study would
-    then run in another potential than the config says.
+    then run in another potential, or with other traders, than the config says.
     """
-    asked = set(own) - {"potential"}
+    asked = set(own) - {"potential", *trader_keys.KEYS}
+    asked |= {key for key in trader_keys.PAPERS if keys.get(key) not in (trader_keys.NONE, None)}
+    if own.get("memory"):
+        asked.add("memory")
     if _formulas(keys):
         asked.add("potential")
     foreign = asked - set(model.model_fields) - set(STUDY_KEYS)
@@ -212,7 +215,8 @@ def _refuse_foreign_keys(
         users = [other.model for other in MODELS.values() if key in other.model_fields]
         fix = f"remove it, or set model: {' or '.join(users)}"
     else:
-        fix = "move it out of the defaults, or give this study `potential: power`"
+        off = formula_keys.POWER if key == "potential" else trader_keys.NONE
+        fix = f"move it out of the defaults, or give this study `{key}: {off}`"
     raise ConfigError(f"{prefix}{key}: the {model.model} model does not take it; {fix}")
 
 
@@ -220,6 +224,8 @@ def _keys_of_model(
     model: type[Parameters], keys: Mapping[str, Any], own: Mapping[str, Any]
 ) -> dict[str, Any]:
     given = {key: keys[key] for key in model.declared() if key in keys}
+    if "memory" in given and "memory" not in own:  # like a constant, it goes where it is used
+        given["memory"] = trader_keys.without_unused_memories(given)
     # A formula refuses an exponent, unless the defaults merely spell out the usual one.
     if _formulas(keys) and "exponent" not in own and given.get("exponent") == 2:
         del given["exponent"]

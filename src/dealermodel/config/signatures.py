@@ -24,6 +24,10 @@ Recorded = Literal["counts", "prices"]
 NamedSpreads = Literal["equal", "gamma"]
 #: A formula in r, or a function of r
 PotentialLike = str | Callable[[Any], Any]
+#: A formula, or a number in its place
+FormulaLike = str | float
+#: Each memory's update, or its "start" and its "update", by its name
+Memories = Mapping[str, FormulaLike | Mapping[str, FormulaLike]]
 Integer = int | np.integer[Any]
 Numbers = Sequence[float] | np.ndarray[Any, Any]
 #: As in {"from": 0, "to": 2, "count": 5}
@@ -57,6 +61,10 @@ class StudyKeys(TypedDict, total=False):
     spreads: NamedSpreads | Sequence[NamedSpreads | float] | np.ndarray[Any, Any]
     trend: RealAxis
     trend_scale: RealAxis
+    volatility: FormulaLike | Sequence[FormulaLike] | None
+    drift: FormulaLike | Sequence[FormulaLike] | None
+    requote: FormulaLike | Sequence[FormulaLike] | None
+    memory: Memories | None
     bins: int
     keep_trades: int
     record: Recorded | Sequence[Recorded] | None

@@ -162,12 +162,16 @@ def _observed_anywhere(typed: dict[str, Any], defaults: Mapping[str, Any]) -> li
 
 
 def _refuse_idle_defaults(defaults: Mapping[str, Any], studies: Collection[Study]) -> None:
-    """Refuse a constant that no formula uses, and a key that was meant as a constant."""
+    """Refuse an unused constant or memory, and a key that was meant as a constant."""
     constants = {name for study in studies for name in study.settings.get("constants", ())}
     unused = dict(defaults.get("constants", ())).keys() - constants
     if unused:
         name = min(unused)
         raise ConfigError(f"defaults.constants.{name}: no study's formula uses it; remove it")
+    memories = {name for study in studies for name in study.settings.get("memory", ())}
+    unused = dict(defaults.get("memory", ())).keys() - memories
+    if unused:
+        raise ConfigError(f"defaults.memory.{min(unused)}: no study's formula uses it; remove it")
     taken = {key for study in studies for key in study.points[0].declared()}
     mistaken = (defaults.keys() & constants) - taken
     if mistaken:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import faults, programs
-from .jit import Floats, Record, greater, inline, new_record
+from .jit import Floats, Record, any_integer, greater, inline, new_record
 from .normals import Stream, normal
 from .programs import Program, execute
 
@@ -51,6 +51,8 @@ def new_conduct(
         state=new_record(
             wait=0.0,  # in steps
             noisiest=0.0,  # the largest of the traders' variances in a step
+            volatility_change=0.0,  # see `hold`
+            drift_change=0.0,
             fault=faults.NONE,  # what is wrong, if the run has failed
         ),
     )
@@ -63,9 +65,14 @@ def _execute(program: Program, first: int, last: int, begin: int, end: int) -> i
     stop = program.sections[last + 1]
     if stop == start:
         return faults.NONE
-    # Numba would compile a function anew for each integer that is written out in a call.
     return execute(
-        program.code, program.values, program.slopes, start, stop, np.int64(begin), np.int64(end)
+        program.code,
+        program.values,
+        program.slopes,
+        start,
+        stop,
+        any_integer(begin),
+        any_integer(end),
     )
 
 
@@ -87,17 +94,19 @@ def evaluate(conduct: Conduct, r: Floats, ahead: float, first_section: int) -> N
             values[programs.R, i] = r[i]
             values[programs.AGE, i] = conduct.ages[i] + wait
             values[programs.WAIT, i] = wait
-    fault = _execute(conduct.program, np.int64(first_section), programs.DRIFT_OF_R, 0, len(r))
+    fault = _execute(conduct.program, any_integer(first_section), programs.DRIFT_OF_R, 0, len(r))
     stop_at(conduct.state, fault)
 
 
 @inline
-def hold(conduct: Conduct, variances: Floats, time: float) -> float:
+def hold(
+    conduct: Conduct,
+    variances: Floats,
+) -> None:
     """Let the traders act on the values that were last evaluated, and note their variances.
 
-    The result measures how far those are from the values that were held before. It is the squared
-    difference that this makes to moves of this `time`, over that time. A change of the drift that
-    all traders share does not count, since it leaves the book alone.
+    The state also gets the sums of the squared changes from the values that were held before. A
+    change of the drift that all traders share does not count, since it leaves the book alone.
     """
     volatility = conduct.program.values[conduct.program.volatility]
     drift = conduct.program.values[conduct.program.drift]
@@ -113,7 +122,8 @@ def hold(conduct: Conduct, variances: Floats, time: float) -> float:
         variances[i] = volatility[i] ** 2 * conduct.dt
         noisiest = greater(noisiest, variances[i])
     conduct.state.noisiest = noisiest
-    return of_noise + time * (squares_of_drift - of_drift**2 / len(variances))
+    conduct.state.volatility_change = of_noise
+    conduct.state.drift_change = squares_of_drift - of_drift**2 / len(variances)
 
 
 @inline
@@ -126,7 +136,7 @@ def correct_ends(conduct: Conduct, ends: Floats, centre: float, time: float) -> 
     program = conduct.program
     for i in range(len(ends)):
         program.values[programs.R, i] = ends[i] - centre
-    section = np.int64(programs.DRIFT_OF_R)
+    section = any_integer(programs.DRIFT_OF_R)
     if _execute(program, section, programs.DRIFT_OF_R, 0, len(ends)) == faults.NONE:
         drift = program.values[program.drift]
         for i in range(len(ends)):
@@ -147,7 +157,7 @@ def remember(conduct: Conduct, stream: Stream, change: float) -> None:
         values[programs.LAST_CHANGE, i] = change
     for k in range(len(conduct.updated)):
         values[programs.NOISE, 0] = normal(stream)
-        _execute_for_one(conduct, programs.FIRST_UPDATE + k, np.int64(0))
+        _execute_for_one(conduct, programs.FIRST_UPDATE + k, any_integer(0))
         conduct.updated[k] = values[program.updates[k], 0]
     for k in range(len(conduct.updated)):
         for i in range(len(conduct.ages)):
@@ -163,7 +173,7 @@ def requote(conduct: Conduct, stream: Stream, trader: int, r: float, side: float
     values[programs.SIDE, trader] = side
     values[programs.NOISE, trader] = normal(stream)
     conduct.ages[trader] = 0.0
-    _execute_for_one(conduct, np.int64(programs.REQUOTE), trader)
+    _execute_for_one(conduct, any_integer(programs.REQUOTE), trader)
     return float(values[conduct.program.requote, trader])
 
 

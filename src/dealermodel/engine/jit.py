@@ -80,6 +80,10 @@ def view(function: F) -> F:
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+#: Numba compiles a function anew for each integer that a call spells out, unless it is wrapped.
+any_integer = cast(Callable[[int], int], np.int64)
+
+
 def new_record(**fields: float) -> Record:
     """Make a set of named numbers that a kernel can change, and that a checkpoint can save.
 

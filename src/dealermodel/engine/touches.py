@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Integers, greater, inline, lesser
+from .jit import Floats, Integers, any_integer, greater, inline, lesser
 from .normals import Stream, draw, exponential, normal, uniform
 
 #: A trader is dropped from a span if its chance of a touch there is below exp(-UNLIKELY).
@@ -110,7 +110,7 @@ def first_touch(levels: Levels, stream: Stream, first: float, last: float) -> To
     """
     levels.spans[0, FIRST] = first
     levels.spans[0, LAST] = last
-    level = np.int64(0)
+    level = any_integer(0)
     while True:
         buyers, sellers = _keep_active(levels, level)
         if buyers > 0 and sellers > 0:

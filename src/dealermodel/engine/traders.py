@@ -214,7 +214,10 @@ def _new_run(
             variance=0.0,  # Σσ², Σrb and Σ(b - mean b)², each times the steps that it stands for
             virial=0.0,
             drift_squares=0.0,
-            roughness=0.0,
+            volatility_change=0.0,  # what `hold` measures, over the steps and over the transactions
+            drift_change=0.0,
+            volatility_change_at_trades=0.0,
+            drift_change_at_trades=0.0,
         ),
     )
 
@@ -261,19 +264,22 @@ def _failure(this: Run, leap: int) -> faults.TradersError:
 
 
 def _own_results(this: Run, steps: int) -> dict[str, float]:
-    """Return both sides of the sum rule, and the measures of how well the step suited the run."""
+    """Return both sides of the sum rule, and the means by which the step is judged."""
     sums = this.sums
     N = len(this.conduct.ages)
-    dt = this.tally.dt
-    # The mean square of a step's move, over its time
-    movement = sums.variance + sums.drift_squares * dt
-    return {
-        "sum_rule_loss": float(sums.removed / (steps * dt)),
-        "sum_rule_gain": float((2 * sums.virial + (1 - 1 / N) * sums.variance) / steps),
-        "volatility_square": float(sums.variance / (N * steps)),
-        "step_roughness": float(sums.roughness / movement) if movement else 0.0,
-        "overshoot": float(sums.overshoot / max(this.tally.sums.trades, 1)),
+    trades = max(this.tally.sums.trades, 1)
+    means = {
+        "sum_rule_loss": sums.removed / (steps * this.tally.dt),
+        "sum_rule_gain": (2 * sums.virial + (1 - 1 / N) * sums.variance) / steps,
+        "overshoot": sums.overshoot / trades,
+        "volatility_square": sums.variance / (N * steps),
+        "drift_square": sums.drift_squares / (N * steps),
+        "volatility_change": sums.volatility_change / (N * steps),
+        "drift_change": sums.drift_change / (N * steps),
+        "volatility_change_at_trades": sums.volatility_change_at_trades / (N * trades),
+        "drift_change_at_trades": sums.drift_change_at_trades / (N * trades),
     }
+    return {name: float(x) for name, x in means.items()}
 
 
 @kernel
@@ -310,7 +316,7 @@ def _reconsider(conduct: Conduct, levels: Levels, sums: Record) -> None:
     """Bring all that follows from the book up to date, at the start or after a transaction."""
     everyone = levels.traders[0]
     evaluate(conduct, everyone[START], 0.0, sums.outdated)
-    hold(conduct, everyone[VARIANCE], 0.0)
+    hold(conduct, everyone[VARIANCE])
     sums.outdated = programs.EACH_STEP
 
 
@@ -340,9 +346,10 @@ def _move(this: Run, until: float) -> None:
         # Itô's rule takes r at the start. The clocks have no noise, so they may be read halfway.
         ahead = duration / 2 if levels.continuous else 0.0
         evaluate(conduct, r, ahead, sums.outdated)
-        change = hold(conduct, everyone[VARIANCE], time)
+        hold(conduct, everyone[VARIANCE])
         if sums.leap_start >= 0:
-            sums.roughness += duration * change
+            sums.volatility_change += duration * conduct.state.volatility_change
+            sums.drift_change += duration * conduct.state.drift_change
 
     noise = draw(this.stream, len(r))
     root_of_time = math.sqrt(time)
@@ -408,6 +415,9 @@ def _transact(this: Run, buyer: int, seller: int) -> None:
         restored = 2 * price * (a + b) + a**2 + b**2 - (a + b) ** 2 / len(r)
         sums.removed += (r[buyer] - r[seller]) ** 2 / 2 - restored
         sums.overshoot += max(bid - ask, 0.0)
+        if not this.conduct.is_steady:
+            sums.volatility_change_at_trades += this.conduct.state.volatility_change
+            sums.drift_change_at_trades += this.conduct.state.drift_change
     r[buyer] = price + a
     r[seller] = price + b
 

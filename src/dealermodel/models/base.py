@@ -327,8 +327,13 @@ class Parameters(BaseModel):
 
     @property
     def has_paper_traders(self) -> bool:
-        """Whether all traders have one spread, and follow no trend."""
+        """Whether all traders have one spread, follow no trend, and have no formulas."""
         return True
+
+    @property
+    def has_own_traders(self) -> bool:
+        """Whether the user has given the traders a `volatility`, a `drift` or a `requote`."""
+        return False
 
     @property
     def each_spread(self) -> np.ndarray:
@@ -389,6 +394,11 @@ class Parameters(BaseModel):
     @abstractmethod
     def arguments(self) -> dict[str, Any]:
         """What the engine is called with. Points with equal arguments share their runs."""
+
+    @property
+    def formulas_as_typed(self) -> dict[str, str]:
+        """The text of the traders' formulas by their keys, for the message of a run that fails."""
+        return {}
 
     @property
     @abstractmethod

@@ -1,14 +1,16 @@
 """The dealer model itself: N traders in their steady state."""
 
 import math
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from .._helpers.values import integer, one_of
 from ..engine.scales import (
+    MOST_STEPS,
     edge,
     leap_steps,
     leap_time,
@@ -16,11 +18,13 @@ from ..engine.scales import (
     shortened_leap,
     unequal_leap_time,
 )
-from . import observables
+from . import observables, trader_keys, trader_steps
 from .base import System
 from .bounds import Bounds
 from .frames import FRAMES, FrameCount, frame_bytes, frame_coordinates, refuse_too_many, usual_count
 from .keys import Duration, Key, Record, Spreads, Traders, Trend, TrendScale, WarmUp
+from .own_traders import OWN_TRADERS, SUM_RULE, OwnTraders
+from .trader_keys import NONE
 from .variables import (
     COUNTS,
     FANO_FACTOR,
@@ -43,6 +47,9 @@ from .white_noise import WhiteNoise
 
 #: In a step, two traders may close at most this share of the narrowest spread, as a deviation.
 LONGEST_STRIDE = 0.25
+#: N times the longest step of the user's own traders, in units of L²/(4σ²). Intervals are recorded
+#: in whole steps, and this is a hundredth of their mean.
+LONGEST_OWN_STEP = 0.02
 
 _ALWAYS_RECORDED = TALLY | {
     "tail_mass": Variable((), *TAIL_MASS),
@@ -67,8 +74,12 @@ class Dealer(WhiteNoise):
     model = "dealer"
     system = System.STEADY_MARKET
     axes = ("N", "u")
-    recorded = _ALWAYS_RECORDED | PRICES | COUNTS | FRAMES
-    later_keys = {"frames": _FRAME_NAMES, "observe": (*_FRAME_NAMES, "trader_spread")}
+    recorded = _ALWAYS_RECORDED | PRICES | COUNTS | FRAMES | OWN_TRADERS
+    later_keys = {
+        "frames": _FRAME_NAMES,
+        "observe": (*_FRAME_NAMES, "trader_spread"),
+        **dict.fromkeys(trader_keys.KEYS, tuple(OWN_TRADERS)),
+    }
     estimated = {
         "mean_interval": MEAN_INTERVAL,
         "mean_square": MEAN_SQUARE,
@@ -103,6 +114,10 @@ class Dealer(WhiteNoise):
     spreads: Spreads = "equal"
     trend: Trend = 0.0
     trend_scale: TrendScale = 1.0
+    volatility: trader_keys.Volatility = NONE
+    drift: trader_keys.Drift = NONE
+    requote: trader_keys.Requote = NONE
+    memory: trader_keys.Memories = ()
     record: Record = ()
     frames: FrameCount = 0
     observe: observables.Observe = ()
@@ -116,18 +131,33 @@ class Dealer(WhiteNoise):
 
     @classmethod
     def names_in_formulas(cls, keys: Mapping[str, Any], constants: Collection[str]) -> set[str]:
-        return observables.names_in_all(keys.get("observe", ()), constants)
+        names = trader_keys.names_in_all(keys, constants)
+        trader_keys.refuse_unused_memories(keys)
+        return names | observables.names_in_all(keys.get("observe", ()), constants)
+
+    @classmethod
+    def from_stored(
+        cls, stored: Mapping[str, Any], read_coordinate: Callable[[str], np.ndarray]
+    ) -> Self:
+        if stored.get("memory"):
+            memory = [(name, trader_keys.Memory(**x)) for name, x in stored["memory"]]
+            stored = {**stored, "memory": memory}
+        return super().from_stored(stored, read_coordinate)
 
     def settings(self, without: Iterable[str]) -> dict[str, Any]:
         settings = super().settings(without)
         if "observe" in settings:
             settings["observe"] = dict(self.observe)
+        if "memory" in settings:
+            settings["memory"] = {name: x._asdict() for name, x in self.memory}
         return settings
 
     def check(self) -> None:
         if self.observe:
             observables.refuse_taken(dict(self.observe), type(self), dict(self.constants))
-        self.names_in_formulas(vars(self), dict(self.constants))
+        # A memory may be idle at this point, and used by another formula of its study.
+        trader_keys.names_in_all(vars(self), dict(self.constants))
+        observables.names_in_all(self.observe, dict(self.constants))
         if self.spreads != "equal":
             self._check_spreads()
         if "counts" in self.record and self.step > self.windows[0]:
@@ -157,7 +187,40 @@ class Dealer(WhiteNoise):
 
     @property
     def has_paper_traders(self) -> bool:
-        return self.spreads == "equal" and not self.trend
+        return not self.has_own_traders and self.spreads == "equal" and not self.trend
+
+    @property
+    def has_own_traders(self) -> bool:
+        # Only runs that vary one of these keys lack it, and every value on an axis is a formula.
+        return any(vars(self).get(key) != NONE for key in trader_keys.PAPERS)
+
+    @cached_property
+    def own_traders(self) -> OwnTraders:
+        """The formulas of the keys `volatility`, `drift`, `requote` and `memory`."""
+        keys = {key: getattr(self, key) for key in trader_keys.KEYS}
+        return OwnTraders.of(keys, self.formula_values())
+
+    @cached_property
+    def _pace(self) -> trader_steps.Pace:
+        return self._sample.pace if self.has_own_traders else trader_steps.Pace(1.0, 1.0)
+
+    @property
+    def _sample(self) -> trader_steps.Sample:
+        power_law = (self.strength, self.power)
+        return trader_steps.sample_for(
+            self.own_traders, self.N, self.L, self.widest, self.sigma, power_law
+        )
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the user's own traders keep their volatility and drift between transactions."""
+        return self.own_traders.is_steady and not (self.strength or self.is_tabulated)
+
+    @property
+    def expected_rate(self) -> float:
+        """Roughly the transactions in a unit of time, if no potential holds the traders back."""
+        crowd = float(np.sum(self._relative_spreads**-2.0)) if self.spreads != "equal" else self.N
+        return crowd / 2 * self._pace.expected / self.time_scale
 
     @property
     def _relative_spreads(self) -> np.ndarray:
@@ -179,6 +242,7 @@ class Dealer(WhiteNoise):
     @property
     def relaxation_time(self) -> float:
         free = super().relaxation_time * (self.widest / self.L) ** 2
+        free /= self._pace.expected
         return max(free, self.U.relaxation_time)
 
     def is_exactly_zero(self, column: str) -> bool:
@@ -198,14 +262,35 @@ class Dealer(WhiteNoise):
 
     @property
     def default_dt(self) -> float:
+        return self._own_traders_dt if self.has_own_traders else self._usual_dt
+
+    @property
+    def _usual_dt(self) -> float:
         if self.spreads == "equal":
             return super().default_dt
         return min(super().default_dt, 1e-3 * (self.narrowest / (2 * self.sigma)) ** 2)
+
+    @cached_property
+    def _own_traders_dt(self) -> float:
+        dt = self._usual_dt / self._pace.power_of_two
+        if self.is_steady:  # the run leaps, so a short step costs little
+            return dt
+        if self.scheme == "continuous":
+            dt = LONGEST_OWN_STEP / self.crowding * self.time_scale / self._pace.power_of_two
+            dt = min(dt, self.longest_for_potential)
+        return trader_steps.smooth_step(self._sample, self.scheme, dt)
+
+    @property
+    def path_dt(self) -> float:
+        """The step of `sample_path`, which must be short enough to draw."""
+        return min(self.step, self._usual_dt) if self.dt == "auto" else self.step
 
     # The run
 
     @property
     def engine_name(self) -> str:
+        if self.has_own_traders:
+            return "traders"
         return "leaping" if self.engine == "auto" and self.power == 2 else "direct"
 
     @property
@@ -216,7 +301,14 @@ class Dealer(WhiteNoise):
         market: dict[str, Any] = {"spreads": self.spreads}
         if self.trend:
             market |= {"trend": self.trend, "trend_scale": self.trend_scale}
-        return super().dynamics | {"market": market}
+        dynamics = super().dynamics | {"market": market}
+        if self.has_own_traders:
+            dynamics |= {"formulas": self.own_traders.for_engine, "leap": self.leap}
+        return dynamics
+
+    @property
+    def formulas_as_typed(self) -> dict[str, str]:
+        return self.own_traders.as_typed if self.has_own_traders else {}
 
     @property
     def _longest_leap(self) -> int:
@@ -226,6 +318,9 @@ class Dealer(WhiteNoise):
     @property
     def leap(self) -> int:
         """The number of steps between two moments at which the engine has the whole book."""
+        if self.has_own_traders and self.engine == "auto":
+            time = leap_time(self.N, 0, self.L, self.sigma) / self._pace.power_of_two
+            return max(1, min(int(time / self.step + 1e-6), MOST_STEPS))
         if self.engine_name != "leaping":
             return 1
         leap = leap_steps(self.N, self.strength, self.L, self.sigma, self.step)
@@ -264,6 +359,8 @@ class Dealer(WhiteNoise):
 
     @property
     def wall_foot(self) -> float | None:
+        if self.has_own_traders:  # their formulas can put them anywhere
+            return replace(self.table.shape, throw=self.widest).wall_foot(self.step, roughest=1)
         # With unequal spreads, a transaction can put a bystander where a step is unstable.
         force_held_for = self.step
         if self.engine_name == "leaping":
@@ -273,11 +370,16 @@ class Dealer(WhiteNoise):
 
     @cached_property
     def bounds(self) -> Bounds:
+        if self.has_own_traders:  # only the edge of the book holds for every formula
+            farthest = edge(self.each_spread) * (1 + 1e-3)
+            return Bounds() if self.misses_crossings else Bounds(farthest, 1.5 * self.L)
         return self.bounds_in(self.arguments["steps"])
 
     @property
     def cpu_seconds(self) -> float:
         time = self.t_init + self.t_end
+        if self.has_own_traders:
+            return time * self._own_traders_cost
         stepping = time / self.step * self.step_seconds
         if self.engine_name == "direct":
             return stepping
@@ -294,10 +396,28 @@ class Dealer(WhiteNoise):
         return min(leaping, 2 * stepping)
 
     @property
+    def _own_traders_cost(self) -> float:
+        """Roughly the CPU seconds that the user's own traders take for a unit of time."""
+        move = 25e-9 + 3e-9 * self.N
+        if self.is_steady:
+            move /= self.leap
+        else:
+            formulas = self.own_traders.for_engine
+            words = len(f"{formulas['volatility']} {formulas['drift']}".split())
+            move += 40e-9 + self.N * (2e-9 + 0.3e-9 * words)
+        # The paper's scheme must bisect a leap down to single steps.
+        bisects = self.misses_crossings and self.is_steady
+        transaction = (6e-6 if bisects else 1.5e-6) + 25e-9 * self.N
+        return move / self.step + transaction * self.expected_rate
+
+    @property
     def megabytes(self) -> float:
         # Packing a run, or saving its checkpoint, makes several copies of its frames.
         frames = 6 * frame_bytes(self.frame_count, self.N)
-        return 30 + (600 * self.N + 64 * self.keep_trades + frames) / 1e6
+        per_trader = 600
+        if self.has_own_traders:  # the search, and a row for each word of a formula
+            per_trader += 2000 + 16 * sum(map(len, self.own_traders.as_typed.values()))
+        return 30 + (per_trader * self.N + 64 * self.keep_trades + frames) / 1e6
 
     # What a run records
 
@@ -328,6 +448,10 @@ class Dealer(WhiteNoise):
             left_out |= set(COUNTS)
         if not self.has_frames:
             left_out |= set(FRAMES)
+        if not self.has_own_traders:
+            left_out |= set(OWN_TRADERS)
+        elif self.spreads != "equal" and np.ptp(self._relative_spreads):
+            left_out |= set(SUM_RULE)
         kept = {name: x for name, x in self.recorded.items() if name not in left_out}
         return kept | self.observed
 
@@ -342,8 +466,13 @@ class Dealer(WhiteNoise):
         if "window_cumulants" in result:
             # Counts feel only the even modes. Without a barrier they decay at 4π²σ²/L².
             memory = max((self.widest / 2 / self.sigma) ** 2, 2 * self.U.relaxation_time)
+            memory /= min(self._pace.expected * 1.5, 1)  # slow traders remember for longer
             result = result | cumulants_per_time(result, self.windows, memory)
         found = super().observables(result)
+        if self.has_own_traders:
+            changes = trader_steps.Changes(*(found[x] for x in trader_steps.Changes._fields))
+            found["step_bias"] = changes.bias(self.own_traders, self.L, self.scheme, self.step)
+            found = {name: x for name, x in found.items() if name in self.variables}
         for name, formula in self.observe:
             shared = observables.shared_values(self)
             each = observables.value_in_each_frame(formula, found["book"], shared, self.each_spread)

@@ -12,10 +12,9 @@ from .dealer import Dealer
 from .far_tail import FarTail
 from .formula_keys import Unset, names_in
 from .frames import LEAST_COVER, cover, covering_count
+from .trader_steps import MOST_TRANSACTIONS_PER_STEP
 from .white_noise import WhiteNoise
 
-#: A step makes at most one transaction. If more than this are due in it, pairs begin to queue.
-MOST_TRANSACTIONS_PER_STEP = 0.1
 #: A step should take at most this share of the time in which a trader crosses the potential's well.
 MOST_OF_THE_WELL = 0.2
 
@@ -25,6 +24,7 @@ def warnings_about(points: Sequence[Parameters]) -> Iterator[str]:
     yield from _on_the_warm_up(points)
     yield from _on_the_step(points)
     yield from _on_the_frames([x for x in points if isinstance(x, Dealer) and x.frames])
+    yield from _on_own_traders([x for x in points if isinstance(x, Dealer) and x.has_own_traders])
     white = [x for x in points if isinstance(x, WhiteNoise)]
     yield from _on_the_power_law([x for x in white if not x.has_formula])
     yield from _on_formulas([x for x in white if x.has_formula])
@@ -45,7 +45,16 @@ def _on_the_warm_up(points: Sequence[Parameters]) -> Iterator[str]:
 def _on_the_step(points: Sequence[Parameters]) -> Iterator[str]:
     busiest = max(points, key=_transactions_per_step)
     due = _transactions_per_step(busiest)
-    if due > MOST_TRANSACTIONS_PER_STEP:
+    if (
+        due > MOST_TRANSACTIONS_PER_STEP
+        and busiest.has_own_traders
+        and not busiest.misses_crossings
+    ):
+        yield (
+            f"dt = {busiest.resolved('dt'):g} is long for {busiest.label}: {due:.2g} transactions "
+            "are due in a step, and intervals are recorded in whole steps."
+        )
+    elif due > MOST_TRANSACTIONS_PER_STEP:
         yield (
             f"dt = {busiest.resolved('dt'):g} is long for {busiest.label}: {due:.2g} transactions "
             "are due in a step, which makes at most one. The results are not those of the model."
@@ -73,6 +82,26 @@ def _on_the_frames(points: Sequence[Dealer]) -> Iterator[str]:
         )
 
 
+def _on_own_traders(points: Sequence[Dealer]) -> Iterator[str]:
+    with_both = [x for x in points if x.strength and "u" in _names_of_traders(x)]
+    if with_both:
+        yield (
+            f"the traders' formulas use u = {with_both[0].u:g}, which also puts them in the "
+            "paper's potential. To have the formulas alone, use a constant in place of u."
+        )
+    without_sigma = [x for x in points if x.sigma != 1 and "sigma" not in _names_of_traders(x)]
+    if without_sigma:
+        first = without_sigma[0]
+        yield (
+            f"sigma = {first.sigma:g} does not set the noise, because volatility = "
+            f"{first.volatility} does not use it."
+        )
+
+
+def _names_of_traders(point: Parameters) -> set[str]:
+    return names_in(point.formulas_as_typed.values())
+
+
 def _on_the_power_law(points: Sequence[WhiteNoise]) -> Iterator[str]:
     left_empty = [x for x in points if x.u and isinstance(x.potential, Unset)]
     if left_empty:
@@ -92,6 +121,7 @@ def _on_formulas(points: Sequence[WhiteNoise]) -> Iterator[str]:
     if using_u and not any(x.u for x in using_u):
         yield f"u = 0, so it takes its terms out of potential = {using_u[0].potential}. Give u."
     ignoring_u = [x for x in points if x.u and "u" not in names_in([x.potential])]
+    ignoring_u = [x for x in ignoring_u if "u" not in _names_of_traders(x)]
     if ignoring_u:
         first = ignoring_u[0]
         yield (
@@ -143,12 +173,11 @@ def _warm_up_lacking(point: Parameters) -> float:
 
 
 def _transactions_per_step(point: Parameters) -> float:
-    if not isinstance(point, Dealer | FarTail):
-        return 0.0
-    crowd: float = point.N
-    if isinstance(point, Dealer) and point.spreads != "equal":
-        crowd = np.sum((point.L / point.each_spread) ** 2)
-    return float(crowd / 2 * point.step / point.time_scale)
+    if isinstance(point, Dealer):
+        return point.expected_rate * point.step
+    if isinstance(point, FarTail):
+        return point.N / 2 * point.step / point.time_scale
+    return 0.0
 
 
 def _share_of_the_well(point: Parameters) -> float:

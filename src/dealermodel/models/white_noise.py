@@ -106,15 +106,19 @@ class WhiteNoise(Stepped):
         """The user's own potential, tabulated for the engine."""
         tabulate = partial(
             tabulated,
-            values=self._formula_values(),
+            values=self.formula_values(),
             spreads=self.each_spread,
             sigma=self.sigma,
             start=self.initial_r,
         )
         return values.read("potential", tabulate, self.potential)
 
-    def _formula_values(self) -> dict[str, float]:
-        """Return the values of the names that a formula may use, apart from r."""
+    def formula_values(self) -> dict[str, float]:
+        """List the keys and constants that a formula may use.
+
+        Returns:
+            Their values by name.
+        """
         known = {"L": self.L, "sigma": self.sigma, "N": self.traders, "pi": math.pi}
         # A selection of runs may have lost these, which only a value beyond the table needs.
         with suppress(UnfixedKeyError):
@@ -143,7 +147,7 @@ class WhiteNoise(Stepped):
             start=self.initial_r,
             throw=throw(self.each_spread),
             formula=None if is_function else self.potential,
-            names=tuple(self._formula_values().items()),
+            names=tuple(self.formula_values().items()),
             widened_wall=widened_walls / 2,
         )
 
@@ -182,11 +186,16 @@ class WhiteNoise(Stepped):
         return self.traders
 
     @property
+    def longest_for_potential(self) -> float:
+        """The longest step at which the continuous scheme follows a user's own potential."""
+        if self.is_tabulated:
+            return self.table.shape.longest_leap / FEWEST_STEPS_IN_LEAP
+        return math.inf
+
+    @property
     def default_dt(self) -> float:
         dt = default_dt(self.scheme, self.crowding, self.time_scale, self.stiffness)
-        if self.is_tabulated and self.scheme == "continuous":
-            return min(dt, self.table.shape.longest_leap / FEWEST_STEPS_IN_LEAP)
-        return dt
+        return min(dt, self.longest_for_potential) if self.scheme == "continuous" else dt
 
     # The run
 

@@ -108,11 +108,12 @@ def value_of_each_book(
     block = max(PRICES_AT_ONCE // books.shape[1], 1)
     for first in range(0, len(books), block):
         rows = slice(first, first + block)
-        values[rows] = np.ravel(_evaluate(steps, books[rows], per_trader))
+        values[rows] = np.ravel(evaluate_steps(steps, books[rows], per_trader))
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _evaluate(steps: list[Word], books: np.ndarray, per_trader: Mapping[str, Any]) -> Any:
+def evaluate_steps(steps: list[Word], books: np.ndarray, per_trader: Mapping[str, Any]) -> Any:
+    """Return a formula's values. Each of `per_trader` gives a variable's values from the books."""
     stack: list[Any] = []
     with np.errstate(all="ignore"):
         for word in steps:

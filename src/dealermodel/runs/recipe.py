@@ -1,6 +1,7 @@
 """One run: its identity, its random stream, and its execution."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,10 +10,12 @@ from numpy.random import SeedSequence
 
 from .. import engine
 from ..engine import CheckpointHook
+from ..engine.faults import TradersError
 from ..engine.releases import Correction
 from ..errors import DealerModelError
 from ..models import Parameters
 from ..models.bounds import Bounds, check
+from ..models.own_traders import explain_failure
 from ..models.variables import Result
 from ..provenance import digest, versions
 
@@ -30,12 +33,14 @@ class Recipe:
         fingerprint: Stands for the numbers that this version of the engine gives.
         arguments: What the engine is called with.
         bounds: What no run of the point can exceed. This is no part of a run's identity.
+        formulas: The text of the traders' formulas, for messages. That is no part of it either.
     """
 
     engine: str
     fingerprint: str
     arguments: Mapping[str, Any]
     bounds: Bounds = field(default=Bounds(), compare=False)
+    formulas: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, point: Parameters) -> Self:
@@ -49,7 +54,8 @@ class Recipe:
         """
         name = point.engine_name
         arguments = point.arguments
-        return cls(name, engine.fingerprint(name, arguments), arguments, point.bounds)
+        fingerprint = engine.fingerprint(name, arguments)
+        return cls(name, fingerprint, arguments, point.bounds, point.formulas_as_typed)
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:
@@ -62,7 +68,8 @@ class Recipe:
             The recipe.
         """
         bounds = Bounds(*data.get("bounds", ()))
-        return cls(data["engine"], data["fingerprint"], data["arguments"], bounds)
+        formulas = dict(data.get("formulas", ()))
+        return cls(data["engine"], data["fingerprint"], data["arguments"], bounds, formulas)
 
     def as_data(self) -> dict[str, Any]:
         """Prepare the recipe for a worker, which then needs no pickled class.
@@ -70,7 +77,8 @@ class Recipe:
         Returns:
             Its fields, in built-in types alone.
         """
-        return asdict(self) | {"bounds": list(self.bounds)}
+        formulas = [list(pair) for pair in self.formulas.items()]  # their order matters
+        return asdict(self) | {"bounds": list(self.bounds), "formulas": formulas}
 
     @cached_property
     def key(self) -> str:
@@ -132,8 +140,24 @@ class Recipe:
         origin = {"versions": versions("numba", "numpy")}
 
         def compute(seed: int, checkpoint: CheckpointHook) -> Result:
-            result = run(self.seed_sequence(seed), checkpoint, **self.arguments)
+            with self.failures_explained():
+                result = run(self.seed_sequence(seed), checkpoint, **self.arguments)
             check(self.bounds, result)
             return result | origin
 
         return compute
+
+    @contextmanager
+    def failures_explained(self) -> Iterator[None]:
+        """Word the failure of a run whose traders are the user's own.
+
+        Yields:
+            Nothing. The engine is to be called within this context.
+
+        Raises:
+            DealerModelError: With the formula at fault, and the time.
+        """
+        try:
+            yield
+        except TradersError as error:
+            raise DealerModelError(explain_failure(error, self.formulas)) from None

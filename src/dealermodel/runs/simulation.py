@@ -15,7 +15,9 @@ from .._helpers import values
 from ..config.signatures import (
     Auto,
     Engine,
+    FormulaLike,
     Integer,
+    Memories,
     NamedSpreads,
     Numbers,
     PotentialLike,
@@ -65,6 +67,10 @@ def simulate(
     spreads: NamedSpreads | Numbers = "equal",
     trend: float = 0.0,
     trend_scale: float = 1.0,
+    volatility: FormulaLike | None = "none",
+    drift: FormulaLike | None = "none",
+    requote: FormulaLike | None = "none",
+    memory: Memories | None = None,
     bins: int = 600,
     keep_trades: int = 10_000,
     record: Recorded | Sequence[Recorded] | None = (),
@@ -80,13 +86,15 @@ def simulate(
 
     Returns:
         A Dataset with the keys as its attributes, and the variables below. Those of quotes and
-        prices need unequal `spreads`, a `trend` or `record="prices"`, and those of windows and
-        counts need `record="counts"`. `book`, `centre` and `frame_time` need `frames` or
-        `observe`. Each observable is a further variable.
+        prices need unequal `spreads`, a `trend`, traders' formulas or `record="prices"`, and those
+        of windows and counts need `record="counts"`. `book`, `centre` and `frame_time` need
+        `frames` or `observe`. Each observable is a further variable. The last five need traders'
+        formulas, and the sum rule also equal spreads.
 
     Raises:
         ConfigError: If a key is unknown, or a value is not valid.
-        DealerModelError: If the run reaches a state that the model forbids.
+        DealerModelError: If the run reaches a state that the model forbids, if one of the traders'
+            formulas has no usable value, or if their market runs away.
 
     Example:
         >>> run = simulate(N=7, seed=0, t_end=1e4)
@@ -250,6 +258,10 @@ def sample_path(
     spreads: NamedSpreads | Numbers = "equal",
     trend: float = 0.0,
     trend_scale: float = 1.0,
+    volatility: FormulaLike | None = "none",
+    drift: FormulaLike | None = "none",
+    requote: FormulaLike | None = "none",
+    memory: Memories | None = None,
     keep_trades: int = 10_000,
 ) -> xr.Dataset:
     """Follow every trader's quotes step by step, from a book in which all midprices are 0.
@@ -285,6 +297,8 @@ def _run(model: type[Parameters], seed: int, **keys: Any) -> xr.Dataset:
 
 def _trace(seed: int, frames: int, **keys: Any) -> xr.Dataset:
     point = _read_point(Dealer, keys | {"t_init": 0, "engine": "direct"})
+    if point.path_dt != point.step:
+        point = _read_point(Dealer, keys | {"t_init": 0, "engine": "direct", "dt": point.path_dt})
     seed = values.read("seed", read_seed, seed)
     frames = values.read("frames", values.integer(2, 10**6), frames)
     if frames * point.N > 10**8:
@@ -294,10 +308,11 @@ def _trace(seed: int, frames: int, **keys: Any) -> xr.Dataset:
 
     stops = np.linspace(0, point.arguments["steps"], frames)
     stops = np.unique(stops.round().astype(np.int64))
-    stream = Recipe.of(point).seed_sequence(seed)
-    path = engine.load("direct").trace(
-        stream, stops, N=point.N, keep_trades=point.keep_trades, **point.dynamics
-    )
+    recipe = Recipe.of(point)
+    stream = recipe.seed_sequence(seed)
+    trace = engine.load(recipe.engine).trace
+    with recipe.failures_explained():
+        path = trace(stream, stops, N=point.N, keep_trades=point.keep_trades, **point.dynamics)
     bounds.check(point.bounds, path)
     return _path_dataset(point, seed, stops * point.step, path)
 

@@ -194,7 +194,7 @@ class Plan:
     def suggestions(self) -> Iterator[str]:
         """Yield the faster ways to get the missing runs, each after its study's name."""
         for name, missing in self.missing.items():
-            for text in _suggest_faster_formulas(missing):
+            for text in (*_suggest_faster_formulas(missing), *_suggest_continuous_scheme(missing)):
                 yield f"{name}: {text}"
 
     def warnings(self) -> Iterator[str]:
@@ -250,6 +250,8 @@ def _suggest_faster_formulas(missing: list[Batch]) -> Iterator[str]:
     by_formula: dict[str, list[Batch]] = defaultdict(list)
     for batch in missing:
         point = batch.point
+        if point.has_own_traders:  # they take every step in any potential
+            continue
         if isinstance(point, Dealer) and point.engine == "auto" and point.power != 2:
             by_formula[f"u^2*abs(r)^{point.power:.12g}/{point.power:.12g}"].append(batch)
     for formula, batches in by_formula.items():
@@ -265,6 +267,29 @@ def _suggest_faster_formulas(missing: list[Batch]) -> Iterator[str]:
                 f"`exponent` takes every step. `potential: {formula}` in its place is about "
                 f"{rounded_gain:.0f} times as fast, with other random numbers."
             )
+
+
+def _suggest_continuous_scheme(missing: list[Batch]) -> Iterator[str]:
+    """Say where the user's own traders would be much faster in the continuous scheme."""
+    slow = [
+        batch for batch in missing if batch.point.has_own_traders and batch.point.misses_crossings
+    ]
+    if not slow:
+        return
+    point = max(slow, key=lambda batch: batch.cpu_seconds).point
+    keys = point.model_dump(exclude_defaults=True, exclude={"frames"})
+    try:
+        faster = Dealer.from_canonical(keys | {"scheme": "continuous", "dt": "auto"})
+    except ConfigError:
+        return  # its run would be shorter than a step
+    gain = point.cpu_seconds / faster.cpu_seconds
+    if gain >= 2 and cost_of(slow) >= SLOW_SECONDS:
+        rounded_gain = float(f"{gain:.1g}")
+        step = "" if point.value("dt") == "auto" else " and `dt: auto`"
+        yield (
+            f"traders of your own are about {rounded_gain:.0f} times as fast with "
+            f"`scheme: continuous`{step}, which also lacks the bias of the paper's scheme."
+        )
 
 
 def duration(seconds: float) -> str:
