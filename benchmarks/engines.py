@@ -27,6 +27,7 @@ from .measure import OUTPUT, python, show
 
 TRADERS = (2, 7, 20, 100, 1000, 10_000)
 REPEATS = 5
+BY_RANK = "sigma*(0.75 + rank/2)"
 
 
 def engine_seconds(point: Dealer, seed: int = 0) -> float:
@@ -133,6 +134,49 @@ def against_harmonic(N: int, program: Path | None) -> dict[str, object]:
     )
 
 
+def own_traders(N: int, program: Path | None) -> dict[str, object]:
+    """What traders of one's own cost, as multiples of the paper's on the leaping engine.
+
+    The C program takes the longest step at which its bias is under 0.1 %.
+    """
+    keys: dict[str, Any] = {"N": N, "scheme": "continuous", "t_init": 0, "keep_trades": 0}
+    long = keys | {"t_end": 1e5 / N}
+    short = keys | {"t_end": 1e4 / N}
+    points = {
+        "leaping": Dealer(**long),
+        "by rank": Dealer(**long, volatility=BY_RANK),
+        "in the paper's scheme": Dealer(**long | {"scheme": "paper"}, volatility=BY_RANK),
+        "forecast": Dealer(**long, drift="0.1*last_change"),
+        "by wait": Dealer(**short, volatility="sigma*sqrt(1 + wait/2)"),
+        "drift -r": Dealer(**short, drift="-r"),
+    }
+    in_c = Dealer(**long, dt=0.02 / N)
+    rounds = pd.DataFrame(
+        {name: engine_seconds(point) / point.t_end for name, point in points.items()}
+        | {"C": baselines.c_seconds(program, in_c) / in_c.t_end if program else math.nan}
+        for _ in range(2 * REPEATS)
+    )
+    least = rounds.min()
+    return (
+        {"N": N, "leaping, µs": 1e6 * least.leaping}
+        | dict(least.drop(["leaping", "C"]) / least.leaping)
+        | {"C/by rank": least.C / least["by rank"]}
+    )
+
+
+def compiling_own_traders() -> dict[str, object]:
+    """Time a first run with no machine code on disk, and then a new process with a new formula."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        for volatility in (BY_RANK, "sigma*exp(-age)"):
+            code = (
+                f"import os; os.environ['NUMBA_CACHE_DIR'] = {folder!r}; import dealermodel; "
+                f"dealermodel.simulate(volatility={volatility!r}, t_end=1)"
+            )
+            seconds.append(python("-c", code, memory=False)[0])
+    return {"the first time": seconds[0], "with another formula": seconds[1]}
+
+
 def peak_memory(engine: str, t_end: float) -> dict[str, object]:
     code = "import dealermodel; dealermodel.simulate(N=7, engine={!r}, t_end={})"
     short, long = (python("-c", code.format(engine, t))[1] for t in (t_end, 10 * t_end))
@@ -175,11 +219,15 @@ def main() -> None:
         unequal = [gamma_spreads(Path(folder), dt) for dt in ("auto", Dealer(N=100).step)]
         program = baselines.compile_c(default, Path(folder), "-DQUARTIC")
         multiples = [against_harmonic(N, program) for N in TRADERS[:4]]
+        program = baselines.compile_c(default, Path(folder), "-DRANKS")
+        own = [own_traders(N, program) for N in TRADERS[:4]]
     table["C/leaping"], table["direct/C"] = table.C / table.leaping, table.direct / table.C
     table["NumPy/leaping"] = table.NumPy / table.leaping
     show("CPU seconds per unit of simulated time, at the paper's Δt", table)
     show("With gamma spreads", unequal)
     show("Times as long as the harmonic run, and C with the quartic force", multiples)
+    show("Own traders: times as long as the paper's, in the continuous scheme", own)
+    show("Seconds to start Python and finish a tiny run of own traders", [compiling_own_traders()])
 
     free = table[table.u == 0].set_index("N")
     show(

@@ -40,6 +40,43 @@ FIRST_OWN = 500
 #: From this number on, it is of one of the harsh kinds.
 FIRST_HARSH = 600
 HARSH_KINDS = ("wall", "barrier", "functions", "spreads")
+#: From this number on, its traders are the user's own.
+FIRST_TRADERS = 800
+#: Their formulas have no units here. R is 2r/L, AGE and WAIT are in units of L²/(4σ²), and so on.
+VOLATILITIES = (
+    "1",
+    "k",
+    "1 + b*(2*rank - 1)",
+    "exp(4*b*(rank - 0.5))",
+    "max(rank - b/2, 0) + 0.01",
+    "sqrt(1 + k*WAIT)",
+    "b + tanh(AGE)",
+    "1 + b*R^2/4",
+    "1 + b*side*0.9",
+    "clip(1/sqrt(slow), 0.3, 3)",
+)
+DRIFTS = (
+    "k",
+    "-k*R",
+    "b*R",
+    "-b*R^3",
+    "k*side",
+    "k*(rank - 0.5)",
+    "k*tanh(CHANGE)",
+    "b*tanh(fast)*exp(-WAIT)",
+)
+REQUOTES = ("0", "b*noise/4", "-b*side/2", "b*side/3", "b*R/2", "b*tanh(fast + noise)/3", "k")
+MEMORIES = {
+    "slow": {"start": 1, "update": "(1 - b/2)*slow + b/2*INTERVAL"},
+    "fast": "b*fast + CHANGE + noise/10",
+}
+_WITH_UNITS = {
+    "R": "(2*r/L)",
+    "AGE": "(age*(2*sigma/L)^2)",
+    "WAIT": "(wait*(2*sigma/L)^2)",
+    "INTERVAL": "(last_interval*(2*sigma/L)^2)",
+    "CHANGE": "(2*last_change/L)",
+}
 #: The paper's formula for large N is not the limit of the model, so it may differ.
 MAY_DIFFER = "next-to-leading-order"
 #: Potentials, with R = 2r/L
@@ -81,11 +118,13 @@ class Dice:
 def odd_study(number: int) -> Keys:
     """The keys of a study. Invalid and expensive ones are drawn again."""
     models = MODELS if number < FIRST_OWN else OWN_MODELS
-    model = models[number % len(models)]
+    model = models[number % len(models)] if number < FIRST_TRADERS else "dealer"
     dice = Dice(number)
     while True:
         keys = _keys(dice, model)
-        if number >= FIRST_HARSH:
+        if number >= FIRST_TRADERS:
+            keys |= _trader_keys(dice)
+        elif number >= FIRST_HARSH:
             keys |= _harsh_keys(dice, keys, HARSH_KINDS[number // len(models) % len(HARSH_KINDS)])
         elif number >= FIRST_OWN:
             keys |= _own_keys(dice, model)
@@ -159,6 +198,34 @@ def _own_keys(dice: Dice, model: str) -> Keys:
     return formula | {"record": record, "exponent": None, "u": None}
 
 
+def _trader_keys(dice: Dice) -> Keys:
+    """Some of the traders' formulas, and at times a potential, more to record, or an observable."""
+    kinds = {
+        "volatility": ("sigma", VOLATILITIES),
+        "drift": ("2*sigma^2/L", DRIFTS),
+        "requote": ("L/2", REQUOTES),
+    }
+    keys: Keys = dice.pick(_own_keys(dice, "dealer"), {}, {})
+    for key in dice.some(list(kinds), 3):
+        unit, shapes = kinds[key]
+        formulas = [f"{unit}*({_with_units(dice.pick(*shapes))})" for _ in range(2)]
+        keys[key] = dice.pick(*formulas, *formulas, formulas)
+    text = str([keys.get(key) for key in kinds])
+    memory = {name: _with_units(x) for name, x in MEMORIES.items() if name in text}
+    names = set(re.findall(r"\w+", text + str(memory)))
+    constants = {"k": dice.one_or_two(0.05, 3), "b": dice.between(0.1, 0.95)}
+    constants = {name: x for name, x in constants.items() if name in names}
+    keys["constants"] = constants | keys.get("constants", {})
+    keys["observe"] = dice.pick(None, None, {"spread": "min(ask) - max(bid)"})
+    return keys | {"memory": memory}
+
+
+def _with_units(formula: Any) -> Any:
+    if isinstance(formula, dict):
+        return formula | {"update": _with_units(formula["update"])}
+    return re.sub(r"[A-Z]+", lambda name: _WITH_UNITS[name[0]], formula)
+
+
 def _harsh_keys(dice: Dice, keys: Keys, kind: str) -> Keys:
     """A steep wall, a thin barrier, a list of functions, or a wall and very unequal spreads."""
     L = keys["L"]
@@ -226,7 +293,9 @@ def audit(number: int) -> Audit:
         runs, study = run(), read_study("s", keys)
         summary, claims = analysis.summarise(runs), check({"s": runs})
         faults, verdicts = list(_against_its_own_numbers(summary, study)), []
-        if number >= FIRST_HARSH:
+        if number >= FIRST_TRADERS:
+            faults += _against_the_papers_claims(claims)
+        elif number >= FIRST_HARSH:
             faults += _against_the_given_potentials(runs, study, keys)
         if "bins" in keys and not study.precision:
             other = run(bins=6000, **({"keep_trades": 5} if study.model == "dealer" else {}))
@@ -286,6 +355,12 @@ def _against_the_given_potentials(runs: xr.Dataset, study: Study, keys: Keys) ->
             sums = [np.exp(sign * V[is_reached]).sum() for V in (true_V, table_V)]
             if not math.isclose(*sums, rel_tol=0.005):
                 yield f"the table is not the potential: its integral of exp({sign} V) is off"
+
+
+def _against_the_papers_claims(claims: pd.DataFrame) -> Iterator[str]:
+    for claim in claims.claim:
+        if "sum rule" not in claim:
+            yield f"the user's own traders are held to the claim {claim!r}"
 
 
 def _against_other_recording(summary: xr.Dataset, finer: xr.Dataset) -> Iterator[str]:

@@ -3,7 +3,8 @@
  * Usage: plain N u t_end seed L sigma dt t_init. Prints the CPU seconds and a few results as JSON.
  * It uses the same generator and ziggurat as the engines, so the ratio is the algorithm's.
  * With -DSPREADS it reads each trader's spread from its standard input.
- * With -DQUARTIC the potential is u^2 r^4/4. */
+ * With -DQUARTIC the potential is u^2 r^4/4.
+ * With -DRANKS trader i has the noise sigma*(0.75 + rank/2), and the scheme is the continuous one. */
 #include <math.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -81,7 +82,27 @@ int main(int argc, char **argv) {
     const double wall = L;
 #endif
     long histogram[600] = {0}, transactions = 0, beyond = 0;
+#ifdef RANKS
+    double *kicks = calloc(N, sizeof(double)), *before = calloc(N, sizeof(double));
+    for (int i = 0; i < N; i++) kicks[i] = kick * (0.75 + (i + 0.5) / N / 2);
+#endif
     for (long step = 1 - warm_up; step <= steps; step++) {
+#ifdef RANKS
+        int top = 0, bottom = 0;
+        double high = -HUGE_VAL, low = HUGE_VAL, total = 0;
+        for (int i = 0; i < N; i++) {
+            before[i] = z[i];
+            z[i] += kicks[i] * gaussian(&g) - pull * FORCE(z[i] - mean);
+            if (z[i] + before[i] > high) high = z[i] + before[i], top = i;
+            if (z[i] + before[i] < low) low = z[i] + before[i], bottom = i;
+            total += z[i];
+        }
+        mean = total / N;
+        double gaps = (wall - before[top] + before[bottom]) * (wall - z[top] + z[bottom]);
+        double exponent = 2 * gaps / (kicks[top] * kicks[top] + kicks[bottom] * kicks[bottom]);
+        int trade = exponent < 16 && unit(&g) <= exp(-exponent);
+        if (trade) z[top] -= L / 2, z[bottom] += L / 2;
+#else
         double high = -HUGE_VAL, low = HUGE_VAL, total = 0;
         for (int i = 0; i < N; i++) {
             z[i] += kick * gaussian(&g) - pull * FORCE(z[i] - mean);
@@ -93,6 +114,7 @@ int main(int argc, char **argv) {
         int trade = high - low >= wall;
         for (int i = 0; trade && i < N; i++)
             if (z[i] - HALF(i) == high || z[i] + HALF(i) == low) z[i] = (high + low) / 2;
+#endif
         transactions += trade && step > 0;
         for (int i = 0; step > 0 && i < N; i++) {
             int bin = (int)((z[i] - mean) * scale + 300);

@@ -34,6 +34,7 @@ from .potentials import (
     potentials_for_two,
     potentials_off_the_default,
 )
+from .traders import traders_against_plain, traders_exactly, traders_step_bias
 
 SEEDS = 128
 #: CPU seconds for each engine in each case
@@ -81,12 +82,25 @@ PRECISION_CASES = [
     (100, 1, 2e-4),
     (1000, 0, 2e-4),
 ]
-ODD_STUDIES = 800
+#: Keys of our other engines, and the formulas that replace some of them to give the same traders
+SAME_AS_FORMULAS: list[tuple[dict[str, Any], dict[str, Any]]] = [
+    ({"N": 2}, {"volatility": "sigma"}),
+    ({"N": 7, "L": 5, "sigma": 0.4}, {"volatility": "sigma", "requote": 0}),
+    ({"N": 7, "scheme": "continuous"}, {"volatility": "sigma + 0*age"}),
+    ({"N": 100, "scheme": "continuous"}, {"volatility": "sigma"}),
+    ({"N": 3, "u": 1.5, "dt": 1e-3}, {"u": 0, "drift": "-2.25*r"}),
+    ({"N": 5, "u": 1, "scheme": "continuous"}, {"u": 0, "drift": "-r"}),
+    ({"N": 4, "u": 1, "exponent": 3, "dt": 1e-3}, {"requote": 0}),
+    ({"N": 3, "potential": "(r^2 - 0.5)^2", "scheme": "continuous"}, {"requote": 0}),
+    ({"N": 10, "trend": 2.0}, {"trend": 0, "drift": "2*tanh(last_change)"}),
+    ({"N": 30, "spreads": "gamma", "trend": -1.0, "scheme": "continuous"}, {"drift": 0}),
+]
+ODD_STUDIES = 1000
 
 
 def within_budget(case: dict[str, Any], engine: str) -> xr.Dataset:
-    keys = case | {"engine": engine, "t_init": 2 * Dealer(**case).relaxation_time}
-    unit = Dealer(**keys | {"t_init": 0, "t_end": 1e3})
+    keys = case | {"engine": engine, "t_init": 2 * Dealer.from_user(case).relaxation_time}
+    unit = Dealer.from_user(keys | {"t_init": 0, "t_end": 1e3})
     return ensemble(range(SEEDS), t_end=1e3 * BUDGET[engine] / SEEDS / unit.cpu_seconds, **keys)
 
 
@@ -111,9 +125,8 @@ def measures(reference: xr.Dataset) -> Iterator[tuple[str, Callable[[xr.Dataset]
     yield "centre", lambda runs: runs.centre_diffusion
 
 
-def deviations(case: dict[str, Any]) -> dict[str, np.ndarray]:
-    """Leaping minus direct, in standard errors, wherever most runs of both saw the event."""
-    slow, fast = within_budget(case, "direct"), within_budget(case, "auto")
+def deviations(slow: xr.Dataset, fast: xr.Dataset) -> dict[str, np.ndarray]:
+    """The second minus the first, in standard errors, wherever most runs of both saw the event."""
     found = {}
     for name, measure in measures(slow):
         a, b = measure(slow), measure(fast)
@@ -124,11 +137,24 @@ def deviations(case: dict[str, Any]) -> dict[str, np.ndarray]:
 
 
 def against_direct() -> bool:
-    found = [deviations(case) for case in CASES]
+    found = [deviations(within_budget(x, "direct"), within_budget(x, "auto")) for x in CASES]
+    return _are_noise("Leaping against direct", CASES, found)
+
+
+def traders_against_engines() -> bool:
+    found = [
+        deviations(within_budget(keys, "auto"), within_budget(keys | formulas, "auto"))
+        for keys, formulas in SAME_AS_FORMULAS
+    ]
+    cases = [keys for keys, _ in SAME_AS_FORMULAS]
+    return _are_noise("Formulas against the other engines", cases, found)
+
+
+def _are_noise(title: str, cases: list[dict[str, Any]], found: list[dict[str, np.ndarray]]) -> bool:
     everything = np.concatenate([z for case in found for z in case.values()])
     limit = stats.t.isf(FALSE_ALARM / (2 * len(everything)), SEEDS - 1)
     rows = []
-    for case, each in zip(CASES, found, strict=True):
+    for case, each in zip(cases, found, strict=True):
         point = Dealer(**case)
         worst = {name: np.abs(z).max() if z.size else math.nan for name, z in each.items()}
         rows.append(
@@ -138,8 +164,7 @@ def against_direct() -> bool:
         )
     rms = math.sqrt(np.mean(everything**2))
     show(
-        f"Leaping against direct: the worst of {len(everything)} deviations "
-        f"(rms {rms:.2f}, limit {limit:.2f})",
+        f"{title}: the worst of {len(everything)} deviations (rms {rms:.2f}, limit {limit:.2f})",
         rows,
     )
     return bool((np.abs(everything) < limit).all())
@@ -258,6 +283,10 @@ def main() -> None:
         potentials_for_many,
         potentials_off_the_default,
         harmonic_formula,
+        traders_exactly,
+        traders_step_bias,
+        traders_against_engines,
+        traders_against_plain,
         precision,
         odd_studies,
         odd_figures,

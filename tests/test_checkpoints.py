@@ -11,6 +11,7 @@ from dealermodel.models import Coloured, Dealer, FarTail, Lattice, Transient
 from dealermodel.runs import Recipe, checkpoint
 from dealermodel.runs.checkpoint import Saver, StoppedError
 
+from .helpers import plain_traders
 from .helpers.project import SUMMARY, wait_for
 
 
@@ -33,6 +34,8 @@ def one_slice_further(recipe, folder):
         Dealer(N=5, u=1, exponent=4, t_init=30, t_end=60),
         Dealer(N=20, spreads="gamma", trend=2, t_init=300, t_end=1500),
         Dealer(N=7, potential="r^4", record=("counts", "prices"), t_init=500, t_end=1500),
+        Dealer.from_user(plain_traders.KEYS | {"N": 4, "frames": 20, "t_end": 30}),
+        Dealer(N=7, volatility="0.5 + rank", scheme="continuous", t_end=4000),
         FarTail(N=6, depth=0.75, t_end=5000),
         Transient(markets=500, times=(0.1, 0.1001, 0.5)),
         Coloured(epsilon=0.01, t_end=3000),
