@@ -110,7 +110,7 @@ def _book_of(runs: xr.Dataset, place: Mapping[Any, int], N: int) -> tuple[np.nda
     columns = np.argsort(traders)[:N]
     if not np.array_equal(traders[columns], np.arange(N)):
         raise ValueError(_LACKS_TRADERS)
-    padded = runs.variables["book"].isel(place).compute().transpose(..., "trader").values
-    book = np.atleast_2d(padded)[:, columns]
+    of_run = runs.variables["book"].isel({**place, "trader": slice(columns.max() + 1)})
+    book = np.atleast_2d(of_run.compute().transpose(..., "trader").values)[:, columns]
     is_taken = ~np.isnan(book).all(axis=1)
     return is_taken, np.ascontiguousarray(book[is_taken])

@@ -1,7 +1,7 @@
 """The columns of summary.csv against whatever a study varies. These figures suit every model."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from string import ascii_lowercase
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ..analysis.axes import model_of, seed_counts
+from .._helpers.wording import joined
+from ..analysis.axes import model_of, observables_of, seed_counts
 from ..analysis.estimates import Estimated, declared_columns, estimates
 from ..analysis.extrapolation import bias_terms, depends_on_step, fit
 from ..analysis.points import points_of
@@ -292,11 +293,15 @@ def _at_last_time(runs: xr.Dataset) -> xr.Dataset:
 
 
 def _informative_columns(runs: xr.Dataset) -> dict[str, Estimated]:
-    """Estimate the columns, without those that are 0 or unknown throughout, or repeat another."""
+    """Estimate the columns, without those that are 0 or unknown throughout, or repeat another.
+
+    The user has asked for each observable, so one is left out only if it is unknown throughout.
+    """
     kept: dict[str, Estimated] = {}
     for column, (mean, error) in estimates(runs).items():
         is_repeat = any(_repeats(mean, other) for other, _ in kept.values())
-        if mean.fillna(0).any() and not is_repeat:
+        is_asked_for = column in observables_of(runs) and mean.notnull().any()
+        if is_asked_for or (mean.fillna(0).any() and not is_repeat):
             kept[column] = (mean, error)
     return kept
 
@@ -343,6 +348,8 @@ def _column_label(runs: xr.Dataset, column: str) -> str:
     return axis_label(f"${_column_symbol(runs, column)}$", _declared(runs, column).units)
 
 
-def _about_columns(runs: xr.Dataset, columns: Iterable[str]) -> str:
-    """Say what each panel shows."""
-    return by_panel([f"{column}: {_declared(runs, column).meaning}." for column in columns])
+def _about_columns(runs: xr.Dataset, columns: Collection[str]) -> str:
+    """Say what each panel shows, and which observables have none."""
+    shown = by_panel([f"{column}: {_declared(runs, column).meaning}." for column in columns])
+    lacking = [name for name in observables_of(runs) if name not in columns]
+    return sentences(shown, f"There is no panel of {joined(lacking, 'or')}." if lacking else "")

@@ -16,6 +16,7 @@ from ..potentials.shapes import LEAP_BIAS
 from ..provenance import EDITED, UNKNOWN, UP_TO_0_3, versions
 from ..sweep.stores.reading import open_store
 from . import markdown
+from .frames import about_frames
 from .seeds_and_errors import SampledStudy, about_errors, studies_named
 from .settings import Symbols, about_studies, engine_of, symbols_for, values_in
 
@@ -77,6 +78,7 @@ def methods_text(studies: Sequence[Study], results: Path, analyses: Sequence[Ver
         _paragraph("Time steps", _about_schemes(_of_the_paper(studies))),
         _paragraph("Algorithm", _about_engines(studies)),
         *about_studies(samples, symbols),
+        _paragraph("Frames", about_frames(studies)),
         _paragraph("Errors", about_errors(samples)),
         _paragraph("Software", about_software(stores, analyses)),
         f"[1] {_PAPER}",

@@ -94,6 +94,10 @@ def _constants(study: Study) -> dict[str, list[float]]:
     return {name: x if isinstance(x, list) else [x] for name, x in given.items()}
 
 
+def _has_only_constants_of_U(study: Study) -> bool:
+    return _constants(study).keys() <= names_in(values_in([study], "potential"))
+
+
 def symbols_for(studies: Sequence[Study]) -> Symbols:
     """Return each key's symbol. One that a formula has taken for a constant gets a subscript."""
     taken = {name for study in studies for name in _constants(study)} & {"c", "p"}
@@ -164,7 +168,9 @@ def _in_sentences(
     if used:
         yield f"We used {', with '.join(used)}."
     if "constants" in shared:
-        yield f"The constants in $U(r)$ are {shared['constants']}."
+        are_of_U = all(_has_only_constants_of_U(sample.study) for sample in samples)
+        formulas = "$U(r)$" if are_of_U else "the formulas"
+        yield f"The constants in {formulas} are {shared['constants']}."
     if "markets" in shared:
         count = shared["markets"]
         yield f"Each run follows {count} {'market' if count == '1' else 'markets'}."
@@ -316,7 +322,8 @@ def _idle_keys(study: Study) -> set[str]:
     if not any(values_in([study], "trend")):
         idle |= {"trend", "trend_scale"}
     if any(values_in([study], "has_formula")):
-        is_used = "u" in names_in(values_in([study], "potential"))
+        in_others = study.points[0].names_in_formulas(vars(study.points[0]), _constants(study))
+        is_used = "u" in names_in(values_in([study], "potential")) | in_others
         if not is_used and not any(values_in([study], "u")):
             idle.add("u")
     return {key for key in idle if len(study.grid.get(key, ())) < 2}

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..models import Parameters
+from ..models.frames import frame_bytes
 from ..runs import Recipe
 from . import cache
 from .cache.packs import EncodedFile
@@ -16,6 +17,9 @@ from .layout import DEFAULT, Layout
 
 #: The CPU time that it takes to start a run and to cache it, however short the run is
 SECONDS_PER_RUN = 0.0002
+#: The CPU time that it takes to check and to cache a byte of frames. Work is bundled by its cost,
+#: so this also bounds what a Dask worker sends back at once.
+SECONDS_PER_BYTE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,12 @@ class Batch:
     @cached_property
     def seconds_each(self) -> float:
         """The estimated CPU time of one run."""
-        return self.point.cpu_seconds + SECONDS_PER_RUN
+        return self.point.cpu_seconds + SECONDS_PER_RUN + SECONDS_PER_BYTE * self.bytes_each
+
+    @property
+    def bytes_each(self) -> int:
+        """The size of the frames of one run."""
+        return frame_bytes(self.point.frame_count, self.point.traders)
 
     @property
     def cpu_seconds(self) -> float:

@@ -94,6 +94,7 @@ class _TableRow(NamedTuple):
     missing: str
     cpu_time: str
     at_most: str
+    disk: str
 
 
 class Plan:
@@ -147,10 +148,10 @@ class Plan:
         """Write the table of runs, which the workflow prints before it starts.
 
         Returns:
-            The text: a line for each study with its cached runs, its missing runs and their CPU
-            time, and below them any remarks and warnings.
+            The text: a line for each study with its cached runs, its missing runs, their CPU
+            time and the disk that its frames take, and below them any remarks and warnings.
         """
-        rows = [_TableRow("study", "cached", "missing", "CPU time", "at most")]
+        rows = [_TableRow("study", "cached", "missing", "CPU time", "at most", "disk for frames")]
         all_further = 0.0
         for name, survey in self.surveys.items():
             seconds = self.seconds_left(survey.missing)
@@ -158,20 +159,24 @@ class Plan:
             all_further += further
             at_most = duration(seconds + further) if survey.unsettled else ""
             missing = str(count_runs(survey.missing))
-            rows.append(
-                _TableRow(name, str(survey.runs_cached), missing, duration(seconds), at_most)
-            )
+            cached = str(survey.runs_cached)
+            disk = _disk_for_frames(survey)
+            rows.append(_TableRow(name, cached, missing, duration(seconds), at_most, disk))
         if len(self.surveys) > 1:
             at_most = duration(self.cpu_seconds + all_further)
             missing = str(count_runs(self.to_compute))
-            rows.append(_TableRow("to compute", "", missing, duration(self.cpu_seconds), at_most))
+            cpu_time = duration(self.cpu_seconds)
+            rows.append(_TableRow("to compute", "", missing, cpu_time, at_most, ""))
 
         width = max(len(row.study) for row in rows)
+        has_frames = any(row.disk for row in rows[1:])
         lines = []
         for row in rows:
             line = f"{row.study:<{width}}  {row.cached:>8}  {row.missing:>8}  {row.cpu_time:>10}"
             if all_further:
                 line += f"  {row.at_most:>10}"
+            if has_frames:
+                line += f"  {row.disk:>15}"
             lines.append(line.rstrip())
         return "\n".join(["", *lines, *self._remarks(), ""])
 
@@ -242,6 +247,25 @@ class Plan:
             )
 
 
+def _disk_for_frames(survey: Survey) -> str:
+    """Say what a study's frames take once it is complete, or "" if it has none."""
+
+    def size(batches: list[Batch]) -> str:
+        # Points that share their runs have one copy in the cache, and one each in the store.
+        copies = [*merge(batches), *batches]
+        return disk_size(sum(len(batch.seeds) * batch.bytes_each for batch in copies))
+
+    if not survey.study.points[0].frame_count:
+        return ""
+    if not survey.unsettled:
+        return f"~{size(survey.wanted)}"
+    largest = list(survey.wanted)
+    all_seeds = survey.study.first_seeds(survey.study.max_seeds)
+    for index in survey.unsettled:
+        largest[index] = largest[index].with_seeds(all_seeds)
+    return f"{size(survey.wanted)} to {size(largest)}"
+
+
 def _suggest_faster_formulas(missing: list[Batch]) -> Iterator[str]:
     """Say where a `potential` would be much faster than the same power law as an `exponent`.
 
@@ -265,6 +289,19 @@ def _suggest_faster_formulas(missing: list[Batch]) -> Iterator[str]:
                 f"`exponent` takes every step. `potential: {formula}` in its place is about "
                 f"{rounded_gain:.0f} times as fast, with other random numbers."
             )
+
+
+def disk_size(size: float) -> str:
+    """Write a number of bytes to two digits, in a fitting unit.
+
+    >>> disk_size(1_024_000), disk_size(128e6), disk_size(48)
+    ('1 MB', '130 MB', '0.048 kB')
+    """
+    rounded = float(f"{size:.2g}")
+    for unit, length in (("GB", 1e9), ("MB", 1e6)):
+        if rounded >= length:
+            return f"{rounded / length:g} {unit}"
+    return f"{rounded / 1e3:g} kB"
 
 
 def duration(seconds: float) -> str:

@@ -55,14 +55,14 @@ class ConvergenceStatus:
     @property
     def seeds_needed(self) -> float:
         """The estimated number of seeds that the targets take, or infinity."""
-        if self.is_hopeless:
+        if self.unknown_targets:
             return math.inf
         return seeds_needed(self.targets, self.errors, self.seeds_measured)
 
     @property
-    def is_hopeless(self) -> bool:
-        """Whether a target's mean is unknown for good, however many seeds are added."""
-        return any(math.isnan(self.errors.get(name, 0)) for name in self.targets)
+    def unknown_targets(self) -> list[str]:
+        """The targets whose mean stays unknown, however many seeds are added."""
+        return [name for name in self.targets if math.isnan(self.errors.get(name, 0))]
 
     @property
     def is_converged(self) -> bool:
@@ -108,7 +108,7 @@ class AdaptiveSampler:
                 status = replace(status, batch=batch, is_settled=False)
                 break
             status = ConvergenceStatus(batch, self.targets, errors, count, is_settled=True)
-            if status.is_converged or status.is_hopeless:
+            if status.is_converged or status.unknown_targets:
                 break
         has_news = len(self._errors) > counts_known
         if remember and has_news and self._code_digest == _digest_of_estimating_code():

@@ -19,6 +19,7 @@ from rich.text import Text
 
 from .._helpers.wording import spelled
 from ..config import Config
+from ..models.observables import why_unknown
 from .batches import cost_of, count_runs
 from .layout import Layout
 from .plan import Plan, Survey, duration
@@ -225,12 +226,15 @@ def _describe_share(rows: list[Row]) -> str:
 
 
 def describe_unconverged(surveys: Iterable[Survey]) -> Iterator[str]:
-    """Yield a line for each point that has reached `max_seeds` short of its precision."""
+    """Yield a line for each point that has stopped short of its precision."""
     for survey in surveys:
         for status in survey.convergence:
             if not status.is_settled or status.is_converged:
                 continue
             point = spelled({key: status.batch.point.value(key) for key in survey.study.grid})
+            if status.unknown_targets:
+                yield f"{survey.study.name}, {point}: {why_unknown(status.unknown_targets[0])}."
+                continue
             worst = max(status.targets, key=lambda name: status.errors[name] / status.targets[name])
             is_known = status.seeds_needed < math.inf
             needed = f"about {status.seeds_needed}" if is_known else "an unknown number of"

@@ -87,14 +87,16 @@ def refuse_newer_store(store: Path) -> None:
 
 
 def collisions(study: Study) -> dict[str, str]:
-    """Return each swept constant whose name differs only in case from another, with that other.
+    """Return each swept constant or observable that differs only in case from another name.
+
+    That other name is its value.
 
     Each axis and variable is a folder in the store, and each axis names a figure. So a constant `n`
     beside `N` gives two files on Linux, but one on the usual disks of macOS and Windows.
     """
     swept = [key for key in study.grid if key in study.settings.get("constants", ())]
-    constants = [*swept, *study.points[0].observed]
-    if not constants:
+    chosen = [*swept, *study.points[0].observed]
+    if not chosen:
         return {}
     names = {*study.grid, "seed"}
     if study.precision:
@@ -105,28 +107,32 @@ def collisions(study: Study) -> dict[str, str]:
     for point in one_of_each_kind.values():
         names.update(point.variables, point.coordinates())
     return {
-        constant: name
-        for constant in constants
-        for name in sorted(names - {constant})
-        if name.casefold() == constant.casefold()
+        own: name
+        for own in chosen
+        for name in sorted(names - {own})
+        if name.casefold() == own.casefold()
     }
 
 
 def refuse_collisions(study: Study, folder: Path, prefix: str = "") -> None:
     """Raise an error that starts with `prefix`, if the folder cannot hold the study's store."""
-    for constant, name in collisions(study).items():
+    for own, name in collisions(study).items():
         if files.ignores_case(folder):
+            key, noun = (
+                ("constants", "constant") if own in study.grid else ("observe", "observable")
+            )
             raise ConfigError(
-                f"{prefix}constants.{constant}: it collides with {name}, because both name files, "
-                f"and the disk of {folder} ignores case; call the constant something else"
+                f"{prefix}{key}.{own}: it collides with {name}, because both name files, "
+                f"and the disk of {folder} ignores case; call the {noun} something else"
             )
 
 
 def remarks_on_collisions(study: Study) -> Iterator[str]:
     """Warn of collisions on any disk, since results are often copied from Linux to a laptop."""
-    for constant, name in collisions(study).items():
-        if name not in study.grid or constant > name:  # a pair of constants is named once
+    pairs = collisions(study)
+    for own, name in pairs.items():
+        if name not in pairs or own > name:  # a pair of the user's names is told once
             yield (
-                f"{constant} and {name} differ only in case, so its store cannot be kept on a disk "
+                f"{own} and {name} differ only in case, so its store cannot be kept on a disk "
                 "that ignores case, as is usual on macOS and Windows. Another name avoids that."
             )

@@ -1,7 +1,8 @@
 """Write a study's store from the cache.
 
 The grid is cut into regions of a few megabytes, each of which is one chunk of every array. So the
-regions can be written side by side, in memory that does not grow with the study.
+regions can be written side by side, in memory that does not grow with the study. Only the frames of
+a single run can be larger than that, and they are then cut into several chunks.
 """
 
 import math
@@ -90,7 +91,7 @@ def write_store(
             name: group.create_array(
                 name,
                 shape=shape + inner_shapes[name],
-                chunks=region_shape + tuple(max(size, 1) for size in inner_shapes[name]),
+                chunks=region_shape + _inner_chunk(variable, inner_shapes[name]),
                 dtype=np.dtype(variable.dtype),
                 fill_value=math.nan if variable.dtype is float else None,  # xarray masks any other
                 compressors=_BLOSC,
@@ -254,6 +255,15 @@ def _region_shape(shape: Sequence[int], bytes_per_run: int) -> tuple[int, ...]:
     return tuple(reversed(sizes))
 
 
+def _inner_chunk(variable: Variable, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the part of a run's array that one chunk holds: all of it, or some of its frames."""
+    first, *others = (max(size, 1) for size in shape)
+    if variable.dims[0] == "frame":
+        room = max(stores.CHUNK_BYTES // (8 * math.prod(others)), 1)
+        first = math.ceil(first / math.ceil(first / room))
+    return (first, *others)
+
+
 def _regions(shape: Sequence[int], region_shape: Sequence[int]) -> Iterator[Region]:
     slices = []
     for length, size in zip(shape, region_shape, strict=True):
@@ -287,31 +297,55 @@ def _write_region(
     """
     shape = tuple(each.stop - each.start for each in region)
     arrays = {}
+    cut_arrays = {}  # these have several chunks for each run, so the region is a single run
     blocks = {}
     for name, variable in variables.items():
         inner_shape: tuple[int, ...] = ()
         if variable.dims:
             array = zarr.open_array(store / name, mode="r+", zarr_format=2)
-            arrays[name] = array.with_config(_EVERY_CHUNK)
             inner_shape = array.shape[len(shape) :]
+            if array.chunks[len(shape)] < inner_shape[0]:
+                cut_arrays[name] = array.with_config(_EVERY_CHUNK)
+                continue
+            arrays[name] = array.with_config(_EVERY_CHUNK)
         gap = math.nan if variable.dtype is float else 0
         blocks[name] = np.full(shape + inner_shape, gap, variable.dtype)
 
     computed_with: set[tuple[str, str]] = set()
     most_trades = 0
+    cut_values = {}
     for cell, (point, seeds) in zip(np.ndindex(shape[:-1]), runs, strict=True):
         rows = {seed: row for row, seed in enumerate(seeds)}
-        of_point: dict[str, Any] = {name: blocks[name][cell] for name in point.variables}
+        of_point: dict[str, Any] = {x: blocks[x][cell] for x in point.variables if x in blocks}
         for name, block in of_point.items():
             padding = variables[name].padding
             if not math.isnan(padding):
                 block[: len(seeds)] = padding
         for seed, result in cache.read_runs(Recipe.of(point), seeds, layout):
             for name, value in observables(point, result).items():
-                # A run's array may be shorter than the store's, and then fills only its start.
-                of_point[name][rows[seed], *map(slice, value.shape)] = value
+                if name in cut_arrays:
+                    cut_values[name] = value
+                else:  # a run's array may be shorter than the store's, and fills only its start
+                    of_point[name][rows[seed], *map(slice, value.shape)] = value
             computed_with.update(result["versions"].items())
             most_trades = max(most_trades, len(result.get("trade_time", ())))
     for name, array in arrays.items():
         array[region] = blocks.pop(name)
+    for name, array in cut_arrays.items():
+        _write_in_chunks(array, tuple(each.start for each in region), cut_values.get(name))
     return _RegionReport(blocks, computed_with, most_trades)
+
+
+def _write_in_chunks(array: Any, run: tuple[int, ...], value: np.ndarray | None) -> None:
+    """Write one run's frames, a chunk at a time. Their padding may be far larger than they are.
+
+    A run that the point does not have has no `value`, and is all padding.
+    """
+    frames, *others = array.shape[len(run) :]
+    step = array.chunks[len(run)]
+    for first in range(0, frames, step):
+        chunk = np.full((min(step, frames - first), *others), math.nan)
+        if value is not None:
+            part = value[first : first + step]
+            chunk[*map(slice, part.shape)] = part
+        array[*run, first : first + len(chunk)] = chunk
