@@ -25,33 +25,35 @@ def about_frames(studies: Sequence[Study]) -> Iterator[str]:
     if not with_frames:
         return
     yield "A frame is a snapshot of every trader. Taking it does not change the run."
-    studies_by_sentence = defaultdict(list)
-    for study in with_frames:
-        for sentence in _about_one_study(study):
-            studies_by_sentence[sentence].append(study.name)
-    for sentence, names in studies_by_sentence.items():
-        if len(names) == len(studies):
-            yield f"{sentence[0].upper()}{sentence[1:]}."
-        else:
-            yield f"In {studies_named(names)}, {sentence}."
-    yield from _about_notation(with_frames)
     yield (
         "Where a long-time diffusion constant is given, it is half the slope of the mean squared "
         "displacement of the mean midprice, weighted by the inverse spreads. It is given only if "
         "that slope does not change significantly from a quarter of its lag on."
     )
+    yield from _about_notation(with_frames)
+    studies_by_sentence = defaultdict(list)
+    for study in with_frames:
+        for sentence in _about_one_study(study):
+            studies_by_sentence[sentence].append(study.name)
+    sentences_by_studies = defaultdict(list)
+    for sentence, names in studies_by_sentence.items():
+        sentences_by_studies[tuple(names)].append(sentence)
+    for group, sentences in sentences_by_studies.items():
+        if len(studies) > 1:
+            yield f"*In {studies_named(group)}:*"
+        yield from sentences
 
 
 def _about_one_study(study: Study) -> Iterator[str]:
     points = [point for point in study.points if isinstance(point, Dealer)]
     counts = _span((x.frame_count for x in points), "d")
     if counts == "1":
-        yield "each run kept one frame, at its end"
+        yield "Each run kept one frame, at its end."
     else:
         gaps = _span((x.leaps // x.frame_count * x.leap * x.step for x in points), ".3g")
-        yield f"each run kept {counts} evenly spaced frames, a time of {gaps} apart"
+        yield f"Each run kept {counts} evenly spaced frames, a time of {gaps} apart."
     for name, formula in points[0].observe:
-        yield f"the observable `{name}` is the mean of `{formula}` over a run's frames"
+        yield f"The observable `{name}` is the mean of `{formula}` over a run's frames."
 
 
 def _span(numbers: Iterable[float], style: str) -> str:
