@@ -57,6 +57,20 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **wrappers, **_OPTIONS)(function))
 
 
+def careful(function: F) -> F:
+    """Compile a function for kernels to call, in which a number may be NaN.
+
+    All other compiled code takes for granted that none is, and so cannot even test for one.
+    """
+    options = _OPTIONS | {"fastmath": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(forceinline=False, **options)(function))
+
+
+def pasted(function: F) -> F:
+    """Paste a large function into its only caller, so that it is optimised once and not twice."""
+    return view(function)
+
+
 def view(function: F) -> F:
     """Compile a function that returns a view of an array into the kernels that call it.
 
@@ -64,6 +78,10 @@ def view(function: F) -> F:
     body into its caller before compiling, and nothing is returned at all.
     """
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+#: Numba compiles a function anew for each integer that a call spells out, unless it is wrapped.
+any_integer = cast(Callable[[int], int], np.int64)
 
 
 def new_record(**fields: float) -> Record:

@@ -322,8 +322,7 @@ def _idle_keys(study: Study) -> set[str]:
     if not any(values_in([study], "trend")):
         idle |= {"trend", "trend_scale"}
     if any(values_in([study], "has_formula")):
-        in_others = study.points[0].names_in_formulas(vars(study.points[0]), _constants(study))
-        is_used = "u" in names_in(values_in([study], "potential")) | in_others
+        is_used = "u" in names_in(values_in([study], "potential"))
         if not is_used and not any(values_in([study], "u")):
             idle.add("u")
     return {key for key in idle if len(study.grid.get(key, ())) < 2}
