@@ -26,6 +26,7 @@ MOST_SERIES = 8
 MOST_VARIANTS = 4
 MOST_POTENTIALS = 6
 MOST_TRENDS = 5
+MOST_TIME_SERIES = 6
 #: Two numeric keys get a heat map if each has at least this many values.
 HEAT_MAP_VALUES = 5
 MOST_HEAT_MAPS = 3
@@ -399,6 +400,11 @@ def _trend(study: StudyOutline) -> Iterator[Variant]:
         yield Variant({"u": study.grid["u"][0], "N": study.grid["N"][-1]})
 
 
+def _time_series(study: StudyOutline) -> Iterator[Variant]:
+    if study.is_dealer and (study.settings.get("frames") or study.settings.get("observe")):
+        yield Variant(_few_combinations(study, study.grid, MOST_TIME_SERIES))
+
+
 def _transient(study: StudyOutline) -> Iterator[Variant]:
     if study.model.system is System.RELAXING_PAIR:
         yield from _for_each(study, "u", _FIRST_AND_LAST)
@@ -551,6 +557,13 @@ KINDS = _by_name(
         drawn_by="market:trend",
         variants=_trend,
         headline_rank=7,
+    ),
+    FigureKind(
+        name="time_series",
+        title="The market over time.",
+        drawn_by="time_series:time_series",
+        variants=_time_series,
+        simulates=True,
     ),
     FigureKind(
         name="transient",
