@@ -48,23 +48,23 @@ def _described(keys: dict[str, Key], shapes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _study() -> dict[str, Any]:
-    columns = [name for model in MODELS.values() for name in model.columns(model.recorded)]
     only = _CLOSED | {"properties": {"only": _NAMES}, "required": ["only"]}
     shapes = {
         "model": {"enum": list(MODELS)},
         "seeds": _several(_NUMBER),
         "max_seeds": _NUMBER,
-        "precision": {
-            "type": ["object", "null"],
-            "propertyNames": {"enum": list(dict.fromkeys(columns))},
-            "additionalProperties": _NUMBER,
-        },
+        "precision": {"type": ["object", "null"], "additionalProperties": _NUMBER},
         "note": {},
         "figures": {"anyOf": [_NAMES, only]},
         "figure_width": {"type": ["string", "null"]},
     }
     keys = _described(STUDY_KEYS, shapes) | {name: _model_key(name) for name in KEYS}
     return {"type": ["object", "null"], "properties": keys, "additionalProperties": False}
+
+
+def _in_every_study(keys: dict[str, Any]) -> dict[str, Any]:
+    study = {"properties": keys}
+    return {"properties": {"defaults": study, "studies": {"additionalProperties": study}}}
 
 
 def schema() -> dict[str, Any]:
@@ -78,6 +78,8 @@ def schema() -> dict[str, Any]:
         "checkpoint_seconds": _NUMBER,
         "user": {},
     }
+    columns = [name for model in MODELS.values() for name in model.columns(model.recorded)]
+    known_targets = {"propertyNames": {"enum": list(dict.fromkeys(columns))}}
     range_keys = dict.fromkeys(("from", "to", "count", "step"), _NUMBER)
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
@@ -85,6 +87,9 @@ def schema() -> dict[str, Any]:
         **_CLOSED,
         "properties": _described(CONFIG_KEYS, shapes),
         "required": ["studies"],
+        # An observable is a column of any name.
+        "if": _in_every_study({"observe": False}),
+        "then": _in_every_study({"precision": known_targets}),
         "$defs": {
             "study": _study(),
             "range": _CLOSED | {"properties": range_keys, "required": ["from", "to"]},
