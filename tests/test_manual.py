@@ -25,7 +25,7 @@ from dealermodel.workflow.staleness import products_of
 from dealermodel.workflow.steps import STEPS
 
 from .helpers.project import ROOT, TINY, edit
-from .helpers.samples import study
+from .helpers.samples import assert_agrees, study
 
 PACKAGE = ROOT / "src/dealermodel"
 
@@ -37,7 +37,7 @@ def blocks(page, language):
 
 @pytest.mark.systems
 def test_the_tutorial(project):
-    config, wells = blocks("tutorial.md", "yaml")
+    config, wells, watched = blocks("tutorial.md", "yaml")
     plot, quantity = blocks("tutorial.md", "python")
     project.config.write_text(wells)
     project.command("run", project.config, "results/wells/figures/potential-N2.png")
@@ -50,13 +50,20 @@ def test_the_tutorial(project):
     assert (project.folder / "profiles.png").exists()
     assert project.cache() == cached
 
-    project.write("kurtosis.py", quantity)
+    project.config.write_text(watched)
+    project.command("run", project.config, "results/watched/figures/time_series.png")
+    cached = project.cache()
+    project.write("watched.yaml", watched.replace("min(r))}", "min(r)), fourth: mean(r^4)}"))
+    project.write("majority.py", quantity)
     project.write("Snakefile", *blocks("tutorial.md", "snakemake"))
-    edit(project.config, "5, 20", "5, 10, 20")
     project.finish(project.spawn("snakemake", "--cores=all"))
-    assert len(project.written_since(cached)) == 8
-    table = pd.read_csv(project.results / "mine/kurtosis.csv", index_col="N")
-    assert abs(table["kurtosis"][2] - 2.4) < 4 * table.kurtosis_se[2] + 0.01
+    assert project.cache() == cached
+    free_pair = project.store("watched").sel(N=2, a=0)
+    assert_agrees(free_pair.spread, 4 / 3, expected_error=0.002)  # the paper's scheme is biased
+    assert_agrees(free_pair.fourth, 1 / 15, expected_error=0.0003)
+    table = pd.read_csv(project.results / "watched/majority.csv", index_col=["N", "a"])
+    assert (table.share[2] == 0).all()
+    assert table.share[5, 0] - table.share[5, 20] > 4 * table.share_se[5].sum()
 
 
 def test_the_python_examples_beside_the_papers_results(capsys):
@@ -82,10 +89,12 @@ def test_the_recipe_for_an_observable(project):
         name, *lines = change.splitlines()
         old, new = ("\n".join(x[1:] for x in lines if x[0] == sign) for sign in "-+")
         edit(package / name, old, new)
-    project.configure(N=2, scheme="continuous", t_end=500, precision={"mean_fourth": 0.01})
+    keys = {"N": [2, 5], "scheme": "continuous", "t_end": 500, "seeds": 16}
+    project.configure(**keys, precision={"mean_width": 0.01}, observe={"width": "max(r) - min(r)"})
     project.run("results/s/summary.csv")
     ours = project.summary()
-    assert abs(ours.mean_fourth[0] - 1 / 15) < 4 * ours.mean_fourth_se[0]
+    assert abs(ours.mean_width[0] - 2 / 3) < 4 * ours.mean_width_se[0]
+    assert (abs(ours.mean_width - ours.width) < 4 * ours.width_se).all()
 
 
 #: It records a book, but for all that the package can know its traders are not the paper's.
@@ -184,6 +193,14 @@ def test_the_reference_is_current_and_has_every_public_function():
             item = getattr(package, name)
             if inspect.isfunction(item) or inspect.isclass(item):
                 assert prefix + name in listed
+
+
+@pytest.mark.systems
+def test_the_example_of_time_series(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(*blocks("time-series.md", "python"), names)
+    assert (names["constant"].status == "plateau").all()
 
 
 def test_the_example_of_a_figure(tmp_path, monkeypatch):

@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from .axes import with_seeds
+from ..models.observables import names_in, read_formula
+from .axes import constants_of, observables_of, with_seeds
 from .series import (
     POSITIONS,
     STEADY,
@@ -20,6 +21,7 @@ from .series import (
     blocks,
     each_point,
     frame_times,
+    of_formula,
     outer_sizes,
     require_recorded,
 )
@@ -136,14 +138,22 @@ def _steady_series(runs: xr.Dataset, of: str | xr.DataArray) -> tuple[xr.Dataset
         return _own_series(runs, of)
     if not isinstance(of, str):
         raise ValueError(f"of must be a name, a formula or a DataArray, not {type(of).__name__}")
-    if of in STEADY:
-        return runs, STEADY[of]
+    named = observables_of(runs)
+    if of in named:
+        return runs, of_formula(named[of])
     if of in POSITIONS:
         raise ValueError(
             f"the {of} wanders without bound, so it has no autocorrelation; "
             "use mean_squared_displacement"
         )
-    raise ValueError(f"of = {of!r} is no series; use one of {', '.join(STEADY)}")
+    if of in STEADY:
+        return runs, STEADY[of]
+    try:
+        names_in(read_formula(of), constants_of(runs))
+    except ValueError as error:
+        names = ", ".join([*STEADY, *named])
+        raise ValueError(f"of must be {names}, or a formula of the book: {error}") from None
+    return runs, of_formula(of)
 
 
 def _own_series(runs: xr.Dataset, values: xr.DataArray) -> tuple[xr.Dataset, Series]:

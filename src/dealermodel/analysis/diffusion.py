@@ -31,6 +31,9 @@ FORGOTTEN = 0.05
 #: Traders who react to the last transaction remember it for up to so many mean intervals.
 INTERVALS_REMEMBERED = 4
 
+#: A remark for the summary, and the points to which it applies
+Note = tuple[str, xr.Variable]
+
 PLATEAU = "plateau"
 _TOO_FEW = "the frames are too few to find long_time_diffusion: raise frames or seeds"
 _TOO_SHORT = (
@@ -111,7 +114,7 @@ def plateau_of(point: xr.Dataset) -> Plateau:
     frames, spacing = frame_times(point)
     seeds = point.sizes["seed"]
     lags = 2 ** np.arange((frames // 4).bit_length())
-    noise = np.array([_brownian_error(frames, seeds, lag) for lag in lags.tolist()])
+    noise = np.array([brownian_error(frames, seeds, lag) for lag in lags.tolist()])
     lags = lags[noise <= NOISIEST_TESTED]
     readable = range(MARGIN, np.count_nonzero(noise <= NOISIEST_READ))
     if not readable:
@@ -126,13 +129,13 @@ def plateau_of(point: xr.Dataset) -> Plateau:
     for place in candidates:
         start = place - MARGIN
         changes = abs(slopes[start + 1 :] - slopes[start])
-        by_chance = [_brownian_error(frames, seeds, x, lags[start]) for x in lags[start + 1 :]]
+        by_chance = [brownian_error(frames, seeds, x, lags[start]) for x in lags[start + 1 :]]
         if (changes < SIGNIFICANT * slopes[place] * np.array(by_chance)).all():
             return Plateau(PLATEAU, slopes[place], errors[place], lags[place] * spacing)
     return Plateau(_NO_PLATEAU)
 
 
-def _brownian_error(frames: int, seeds: int, lag: int, less_lag: int = 0) -> float:
+def brownian_error(frames: int, seeds: int, lag: int, less_lag: int = 0) -> float:
     """Return the relative error of a Brownian motion's slope, or of the difference of two.
 
     The slope sums the covariances of steps that are k frames apart, with a weight that is 1 up to
@@ -168,8 +171,13 @@ def _outlasts_memory(point: xr.Dataset, lags: np.ndarray, spacing: float) -> np.
 
 def differs_only_in_spreads(point: Parameters) -> bool:
     """Return whether these would be the paper's traders, if their spreads were equal."""
-    is_known = point.system is System.STEADY_MARKET
-    return is_known and point.model_copy(update={"spreads": "equal"}).has_paper_traders
+    return not point.value("trend") and not _has_own_rules(point)
+
+
+def _has_own_rules(point: Parameters) -> bool:
+    """Return whether the traders differ from the paper's in more than spreads and a trend."""
+    plain = point.model_copy(update={"spreads": "equal", "trend": 0.0})
+    return point.system is not System.STEADY_MARKET or not plain.has_paper_traders
 
 
 def short_time_causes(runs: xr.Dataset) -> Iterator[tuple[str, str, xr.Variable]]:
@@ -215,17 +223,17 @@ def _shapes(runs: xr.Dataset) -> tuple[xr.Variable, xr.Variable]:
     return is_free, abs(energy - parabola).max("distance") < rounding
 
 
-def add_diffusion(runs: xr.Dataset, summary: xr.Dataset) -> list[tuple[str, xr.Variable]]:
+def add_diffusion(runs: xr.Dataset, summary: xr.Dataset) -> list[Note]:
     """Add the long-time constant to a summary, if its runs have frames.
 
     Returns:
-        The notes about its diffusion constants: each text, and the points to which it applies.
+        The notes about all its diffusion constants.
     """
     if "centre_diffusion" not in summary:
         return []
-    notes = []
     has_frames = {"book", "centre", "frame_time"} <= set(runs.data_vars) and "frame" in runs.dims
     advice = "see long_time_diffusion" if has_frames else "set frames to measure that"
+    notes = []
     for column, cause, applies in short_time_causes(runs):
         if column in summary:
             text = f"{column} need not hold over long times, since {cause}: {advice}"
@@ -236,9 +244,20 @@ def add_diffusion(runs: xr.Dataset, summary: xr.Dataset) -> list[tuple[str, xr.V
         text = "a run had no transaction, and so no price: price_diffusion is unknown"
         notes.append((text, is_idle.variable.any("seed") & is_recorded))
     if has_frames:
-        found = long_time_diffusion(runs)
-        for name in ("long_time_diffusion", "long_time_diffusion_se", "diffusion_lag"):
-            summary[name] = found.variables[name]
-        status = found.variables["status"]
-        notes += [(text, status == text) for text in (_TOO_FEW, _TOO_SHORT, _NO_PLATEAU)]
+        notes += _add_long_time(runs, summary)
     return notes
+
+
+def _add_long_time(runs: xr.Dataset, summary: xr.Dataset) -> list[Note]:
+    names = ("long_time_diffusion", "long_time_diffusion_se", "diffusion_lag")
+    try:
+        found = long_time_diffusion(runs)
+    except ValueError as error:  # of a selection, whose other columns are still good
+        summary.update(dict.fromkeys(names, summary.variables["seeds"] * math.nan))
+        reason = str(error).replace(";", ":")
+        return [(f"long_time_diffusion is unknown, since {reason}", xr.Variable((), True))]
+    summary.update({name: found.variables[name] for name in names})
+    status = found.variables["status"]
+    notes = [(text, status == text) for text in (_TOO_FEW, _TOO_SHORT, _NO_PLATEAU)]
+    text = "long_time_diffusion can miss a weak memory of these traders that outlasts diffusion_lag"
+    return [*notes, (text, at_each_point(runs, _has_own_rules) & (status == PLATEAU))]

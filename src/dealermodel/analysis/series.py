@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .axes import as_attributes, own_seeds
+from .observables import observe
 from .points import parameters_of
 
 #: About so many numbers are read, or transformed, at once.
@@ -67,6 +68,17 @@ STEADY = {
 def _changes(at_trades: xr.DataArray) -> xr.DataArray:
     """The first interval of a run began in its warm-up, and is left out."""
     return at_trades.diff("trade")
+
+
+def of_formula(formula: str) -> Series:
+    """Return the series of an observable."""
+
+    def values(runs: xr.Dataset) -> xr.DataArray:
+        # A frame in which it has no value must not pass for padding.
+        each = observe(runs, formula, per_frame=True).fillna(np.inf)
+        return each.where(runs.frame_time.notnull())
+
+    return Series("frame", "book", values)
 
 
 def require_recorded(runs: xr.Dataset, series: Series) -> None:

@@ -8,6 +8,7 @@ import xarray as xr
 from .. import theory
 from .._helpers.wording import spelled
 from ..analysis.axes import grid_of, model_of, select_each, value_of
+from ..analysis.diffusion import differs_only_in_spreads
 from ..analysis.points import is_free, parameters_of, physics, points_of
 from ..analysis.predictions import cumulative, exact_mean_square, predicted
 from ..models import System
@@ -31,7 +32,7 @@ def claims(runs: xr.Dataset) -> Iterator[Claim]:
     free = [x for x in points if is_free(x)]
     text = "The sum rule for any spreads: Σ ν_i L_i/4 = σ² (Σ 1/L_i − Σ 1/L_i² / Σ 1/L_i)"
     yield Claim(text, "derived", [_sum_rule(x) for x in free])
-    if not value_of(runs, "trend"):
+    if differs_only_in_spreads(parameters_of(runs)):
         text = "For any spreads, the price diffuses with D = σ² Σ 1/L_i² / (2 (Σ 1/L_i)²)"
         yield Claim(text, "derived", [_price_diffusion(x) for x in free])
     tests = [test for x in points if x.N == 2 for test in _two_traders(x)]

@@ -76,7 +76,9 @@ def book_panel(ax: Axes, point: xr.Dataset) -> str:
 
 def memory_in_frames(runs: xr.Dataset) -> float:
     """Return the first lag at which the autocorrelation of r is under 1/e; infinite if none is."""
-    correlation = autocorrelation(with_seeds(runs).isel(seed=slice(_SEEDS_FOR_MEMORY))).autocorrelation
+    correlation = autocorrelation(
+        with_seeds(runs).isel(seed=slice(_SEEDS_FOR_MEMORY))
+    ).autocorrelation
     forgotten = correlation.lag.values[correlation.values < 1 / math.e]
     return float(forgotten[0]) if forgotten.size else math.inf
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from .._helpers.paper import PAPER_N_STAR
 from ..models import Parameters, System
-from ..models.formula_keys import FUNCTION, names_in
+from ..models.formula_keys import FUNCTION, POWER, names_in
 from ..provenance import Entries
 
 #: The values of each key that is a dimension of a study
@@ -250,7 +250,8 @@ def _first_with_effect(study: StudyOutline, other: str, keys: Sequence[str]) -> 
 
 def _few_potentials(study: StudyOutline) -> Selection:
     """Select a few combinations of the keys that shape the user's own potential."""
-    constants = sorted(Entries.of(study.settings.get("constants", {})))
+    shaping = names_in(x for x in study.values("potential", POWER) if not x.startswith(FUNCTION))
+    constants = sorted(shaping & set(Entries.of(study.settings.get("constants", {}))))
     keys = [key for key in ("potential", *constants, "u") if key in study.grid]
     return _few_combinations(study, keys, MOST_POTENTIALS)
 
@@ -434,7 +435,8 @@ def _against(study: StudyOutline) -> Iterator[Variant]:
     """Two values make a poor curve, so it is usual only if no other figure shows that key."""
     if not study.model.has_estimates():
         return
-    has_figures = study.model.system is not None
+    # No other figure shows an observable.
+    has_figures = study.model.system is not None and not study.settings.get("observe")
     for key in study.varied_keys:
         is_shown_elsewhere = has_figures and key in study.model.axes
         is_usual = key != "dt" and (len(study.grid[key]) > 2 or not is_shown_elsewhere)

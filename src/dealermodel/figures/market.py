@@ -41,6 +41,7 @@ _MOST_TRADERS = 30
 _QUOTE_LABEL = r"quote $-\ z_\mathrm{cm}$ [price]"
 _TOO_FEW = "Too few transactions"
 _DENSITY_LABEL = "density [1/price]"
+_PUSHED = "For N > 2 this potential pushes the centre, so over long times the constant may differ."
 
 
 # The figure `market`
@@ -170,6 +171,7 @@ def prices(runs: xr.Dataset) -> Figure:
         about_diffusion = sentences(
             "The diffusion constant of the centre of mass, from its displacements over times of "
             "L²/(4σ²).",
+            _PUSHED if runs.exponent != 2 and runs.u.any() else "",
             left_out(runs, {"u": a_few(runs.u.values)}, "It"),
         )
         drawn.append(about_diffusion)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..analysis import autocorrelation, mean_squared_displacement
 from ..analysis.correlations import LONGEST_LAG
-from ..analysis.diffusion import PLATEAU, plateau_of
+from ..analysis.diffusion import PLATEAU, brownian_error, plateau_of
 from ..analysis.points import parameters_of
 from ..analysis.series import frame_times
 from . import layout, plotting
@@ -54,6 +54,9 @@ def time_series(runs: xr.Dataset) -> Figure:
     about_book = book_panel(book_ax, pictured.runs)
     about_slopes = _displacement_panels(msd_ax, slope_ax, all_series)
     _book_memory_panel(r_ax, all_series)
+    lag_times = np.concatenate([_lags(x.runs, 2) * frame_times(x.runs).spacing for x in all_series])
+    for ax in (msd_ax, slope_ax, r_ax):
+        ax.set_xlim(lag_times.min() / 1.4, lag_times.max() * 1.4)
     plotting.name_panels(
         axes,
         f"The book, {pictured.name}" if 0 < len(plain_text(pictured.name)) < 30 else "The book",
@@ -127,16 +130,17 @@ def _displacement_panels(msd_ax: Axes, slope_ax: Axes, all_series: Sequence[Name
         time = found.lag_time
         dots = look | _JOINED | {"label": f"_{series.label}"}
         plotting.error_bars(msd_ax, time, found.msd, found.msd_se, **dots)
-        clear = found.diffusion.where(~(found.diffusion_se > NOISIEST * found.diffusion))
+        frames = frame_times(series.runs).frames
+        noise = [brownian_error(frames, series.runs.sizes["seed"], x) for x in found.lag.values]
+        clear = found.diffusion.where(np.less(noise, NOISIEST))
         plotting.error_bars(slope_ax, time, clear, found.diffusion_se, **dots)
         plateau = plateau_of(series.runs)
         if plateau.status == PLATEAU:
             plateaus += 1
-            ends = [plateau.lag_time, time[-1].item()]
+            ends = [plateau.lag_time, time.values[np.less(noise, NOISIEST)][-1]]
             label = series.hidden_label("long_time_diffusion")
             slope_ax.plot(ends, [plateau.value] * 2, "--", color=look["color"], label=label)
     plotting.explain_if_empty(slope_ax, "Too noisy")
-    slope_ax.set_xlim(msd_ax.get_xlim())
 
     about_lines = ""
     if plateaus:
@@ -145,7 +149,7 @@ def _displacement_panels(msd_ax: Axes, slope_ax: Axes, all_series: Sequence[Name
     if plateaus < len(all_series):
         where = "Without such a line, " if plateaus else "Here "
         about_lines += f" {where}the long-time constant is unknown. {SEE_THE_NOTES}"
-    about_points = "Half its slope from s to 2s, where that stands clear of its noise."
+    about_points = "Half its slope from s to 2s, up to the lag at which that is mostly noise."
     return sentences(about_points, about_lines.strip())
 
 

@@ -78,6 +78,8 @@ def sum_rule_interval(
 def centre_diffusion(N: ArrayLike, sigma: float = 1.0) -> FloatOrArray:
     """Give the diffusion constant D of the centre of mass, whose variance is 2Dt.
 
+    It holds for the paper's traders, if N = 2 or the potential is harmonic or absent.
+
     Args:
         N: The number of traders.
         sigma: The strength of the noise, in price/time^(1/2).
