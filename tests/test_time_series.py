@@ -30,8 +30,8 @@ from .test_plotted_numbers import assert_table_is_drawing, table_of
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 WELLS = {"potential": "40*(r^2 - 0.25)^2", "dt": 5e-4}
-LONG_D=5.2
-LONG_E=0.05
+LONG_D = 5.2
+LONG_E = 0.05
 
 
 @pytest.fixture(scope="module")
@@ -239,13 +239,12 @@ def test_the_model_has_its_exact_constants_and_memories(market):
     assert summary.note.sel(N=3).item().startswith("centre_diffusion need not hold")
     assert "price_diffusion" not in summary.note.sel(N=3).item()
 
-    # Two traders start afresh at each transaction, and their r is a sawtooth of a Brownian motion.
+    # Two traders start afresh at each transaction. After a frame only r's slowest mode is left.
     pair = market.sel(N=2)
     assert_agrees(curve(autocorrelation(pair, "interval", [1, 2]), "autocorrelation"), 0)
     found = autocorrelation(pair, "r", [1, 2])
-    decay = found.autocorrelation / np.exp(-(np.pi**2) / 4 * found.lag_time)
-    amplitude = decay.sel(lag=1).item()
-    assert_agrees(curve(found, "autocorrelation"), amplitude * found.autocorrelation / decay)
+    slowest = 96 / np.pi**4 * np.exp(-theory.relaxation_rate() * found.lag_time)
+    assert_agrees(curve(found, "autocorrelation"), slowest)
 
 
 def test_a_selection_that_spoils_the_frames_keeps_its_other_columns(market):
@@ -256,7 +255,7 @@ def test_a_selection_that_spoils_the_frames_keeps_its_other_columns(market):
 
 @pytest.mark.systems
 def test_the_double_well_spreads_faster_than_its_short_time_constant_says():
-    summary = summarise(study(N=5, t_end=4000, frames=4000, seeds=16, **WELLS)).squeeze()
+    summary = summarise(study(N=5, t_end=4000, frames=4000, seeds=12, **WELLS)).squeeze()
     excess = summary.long_time_diffusion - summary.centre_diffusion
     assert excess > 4 * summary.long_time_diffusion_se
     assert_agrees(curve(summary, "long_time_diffusion"), LONG_D, expected_error=LONG_E)

@@ -171,7 +171,12 @@ def _outlasts_memory(point: xr.Dataset, lags: np.ndarray, spacing: float) -> np.
 
 def differs_only_in_spreads(point: Parameters) -> bool:
     """Return whether these would be the paper's traders, if their spreads were equal."""
-    return not point.value("trend") and not _has_own_rules(point)
+    return not _has_trend(point) and not _has_own_rules(point)
+
+
+def _has_trend(point: Parameters) -> bool:
+    # `value` would also look among the constants, which a study may vary.
+    return bool(getattr(point, "trend", 0))
 
 
 def _has_own_rules(point: Parameters) -> bool:
@@ -186,7 +191,7 @@ def short_time_causes(runs: xr.Dataset) -> Iterator[tuple[str, str, xr.Variable]
     At any point, a column has at most one reason.
     """
     try:
-        has_trend = at_each_point(runs, lambda x: bool(x.value("trend")))
+        has_trend = at_each_point(runs, _has_trend)
         is_plain = at_each_point(runs, differs_only_in_spreads)
         is_unequal = at_each_point(runs, lambda x: bool(np.ptp(x.each_spread)))
         has_many = at_each_point(runs, lambda x: x.traders > 2)
