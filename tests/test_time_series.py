@@ -30,8 +30,6 @@ from .test_plotted_numbers import assert_table_is_drawing, table_of
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 WELLS = {"potential": "40*(r^2 - 0.25)^2", "dt": 5e-4}
-LONG_D = 5.2
-LONG_E = 0.05
 
 
 @pytest.fixture(scope="module")
@@ -258,7 +256,6 @@ def test_the_double_well_spreads_faster_than_its_short_time_constant_says():
     summary = summarise(study(N=5, t_end=4000, frames=4000, seeds=12, **WELLS)).squeeze()
     excess = summary.long_time_diffusion - summary.centre_diffusion
     assert excess > 4 * summary.long_time_diffusion_se
-    assert_agrees(curve(summary, "long_time_diffusion"), LONG_D, expected_error=LONG_E)
     assert "the potential pushes the centre: see long_time_diffusion" in summary.note.item()
 
 

@@ -33,6 +33,8 @@ FEWEST_FRAMES = 4
 TRADE_LAGS = 10
 #: Their correlation is shown only if it rests on so many pairs.
 FEWEST_PAIRS = 30
+#: A point with a longer name is named only in the caption.
+LONGEST_NAME = 45
 
 _LAG_LABEL = "lag $s$ [time]"
 _JOINED: Look = {"linestyle": "-", "lw": 0.4}
@@ -59,7 +61,7 @@ def time_series(runs: xr.Dataset) -> Figure:
         ax.set_xlim(lag_times.min() / 1.4, lag_times.max() * 1.4)
     plotting.name_panels(
         axes,
-        f"The book, {pictured.name}" if 0 < len(plain_text(pictured.name)) < 30 else "The book",
+        f"The book, {pictured.name}" if 0 < len(plain_text(pictured.name)) < LONGEST_NAME else "The book",
         "Displacement of the price",
         "Its slope",
         "A trader's memory",
