@@ -61,7 +61,9 @@ def time_series(runs: xr.Dataset) -> Figure:
         ax.set_xlim(lag_times.min() / 1.4, lag_times.max() * 1.4)
     plotting.name_panels(
         axes,
-        f"The book, {pictured.name}" if 0 < len(plain_text(pictured.name)) < LONGEST_NAME else "The book",
+        f"The book, {pictured.name}"
+        if 0 < len(plain_text(pictured.name)) < LONGEST_NAME
+        else "The book",
         "Displacement of the price",
         "Its slope",
         "A trader's memory",
