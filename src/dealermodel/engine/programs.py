@@ -206,9 +206,11 @@ def execute(
         x = values[np.uint64(code[line, 2])]
         y = values[np.uint64(code[line, 3])]
         if operation == Operation.check:
-            for i in traders:
-                if not y[i] <= x[i] <= HUGE:
-                    return int(code[line, 1])
+            valid = 0
+            for i in traders:  # a loop that may end early would not vectorise
+                valid += (y[i] <= x[i]) & (x[i] <= HUGE)
+            if valid < end - begin:
+                return int(code[line, 1])
         elif operation == Operation.add:
             for i in traders:
                 result[i] = x[i] + y[i]

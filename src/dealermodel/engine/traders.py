@@ -443,10 +443,17 @@ def _recentre(prices: Floats, r: Floats) -> float:
 
 @inline
 def _mean(x: Floats) -> float:
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i]
-    return total / len(x)
+    """Add in four lanes, which need not wait for each other, and in the same order everywhere."""
+    a = b = c = d = 0.0
+    whole = len(x) // 4
+    for k in range(whole):
+        a += x[4 * k]
+        b += x[4 * k + 1]
+        c += x[4 * k + 2]
+        d += x[4 * k + 3]
+    for i in range(np.uint64(4 * whole), np.uint64(len(x))):
+        a += x[i]
+    return (a + b + (c + d)) / len(x)
 
 
 @inline

@@ -90,7 +90,9 @@ TimeStep = Annotated[
         or_auto(read_time),
         "The time step. u²Δt must be below 1. In units of L²/(4σ²), `auto` is 10⁻⁴/√(N/2) for "
         "`paper` and 10⁻³/N for `continuous`. It is less with narrow spreads, and for "
-        "`continuous` in a strong potential. For coloured noise it is ε/20 or less.",
+        "`continuous` in a strong potential. For coloured noise it is ε/20 or less. "
+        "For traders of your own it "
+        "[follows their formulas](docs/traders.md#the-step-and-the-speed).",
         r"\Delta t",
         "time",
     ),
