@@ -110,6 +110,13 @@ def test_a_market_without_noise_follows_its_formulas_to_the_letter():
     np.testing.assert_allclose(run.trade_price, [0, 0.75], atol=1e-9)
 
 
+def test_traders_who_meet_at_the_same_instant_all_transact():
+    drift = "clip(100*(rank - 0.5), -1, 1)"
+    run = simulate(6, volatility=0, drift=drift, scheme="continuous", dt=7e-4, t_init=0, t_end=3.5)
+    np.testing.assert_allclose(run.trade_time, np.repeat([1, 2, 3], 3), atol=1e-3)
+    np.testing.assert_allclose(run.trade_price, 0, atol=1e-9)
+
+
 def test_before_the_first_transaction_the_names_have_their_stated_values():
     drift = "last_interval + last_change + side + rank + wait - age + m"
     path = sample_path(

@@ -165,7 +165,8 @@ $defs:
         description: 'The time step. u²Δt must be below 1. In units of L²/(4σ²), `auto`
           is 10⁻⁴/√(N/2) for `paper` and 10⁻³/N for `continuous`. It is less with
           narrow spreads, and for `continuous` in a strong potential. For coloured
-          noise it is ε/20 or less. For the models: dealer, coloured, far_tail, transient.'
+          noise it is ε/20 or less. For traders of your own it follows their formulas.
+          For the models: dealer, coloured, far_tail, transient.'
         default: auto
         anyOf:
         - type: [number, string]

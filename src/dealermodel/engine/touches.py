@@ -19,8 +19,10 @@ from .normals import Stream, draw, exponential, normal, uniform
 
 #: A trader is dropped from a span if its chance of a touch there is below exp(-UNLIKELY).
 UNLIKELY = 12.0
-#: At this level a span is too short to hold two transactions, so only its extreme pair counts.
+#: Traders without noise can meet at the very same time, so the bisection must end somewhere: at
+#: this level, or where a span is this share of its time. The extreme pair then goes first.
 DEEPEST = 40
+SHORTEST = 1e-12
 
 #: What a level holds of each of its traders: who it is, half of its spread, its variance in a step,
 #: its midprice at both ends of the span, and that at the end of the later half, if that is to come.
@@ -35,6 +37,7 @@ class Levels(NamedTuple):
     traders: Floats  # by level, quantity and place
     spans: Floats  # by level
     sizes: Integers  # the number of traders in each level
+    roles: Integers  # scratch space: 1 for a possible buyer, 2 for a possible seller, 3 for both
     continuous: bool
 
 
@@ -64,7 +67,9 @@ def new_levels(spreads: Floats, continuous: bool) -> Levels:
     traders[0, TRADER] = np.arange(N)
     traders[0, HALF_SPREAD] = spreads / 2
     sizes = np.full(DEEPEST + 2, N, np.int64)
-    return Levels(traders, np.zeros((DEEPEST + 2, LATER_LAST + 1)), sizes, continuous)
+    return Levels(
+        traders, np.zeros((DEEPEST + 2, LATER_LAST + 1)), sizes, np.zeros(N, np.int64), continuous
+    )
 
 
 @inline
@@ -115,9 +120,10 @@ def first_touch(levels: Levels, stream: Stream, first: float, last: float) -> To
         buyers, sellers = _keep_active(levels, level)
         if buyers > 0 and sellers > 0:
             below = level + 1
-            duration = levels.spans[below, LAST] - levels.spans[below, FIRST]
+            end = levels.spans[below, LAST]
+            duration = end - levels.spans[below, FIRST]
             is_simple = buyers + sellers == 2 if levels.continuous else duration <= 1
-            if not is_simple and below < DEEPEST:
+            if not is_simple and below < DEEPEST and duration > SHORTEST * end:
                 _bisect(levels, stream, below)
                 level = below
                 continue
@@ -147,8 +153,8 @@ def _keep_active(levels: Levels, level: int) -> tuple[int, int]:
         noisiest = greater(noisiest, traders[VARIANCE, k])
     limit = reach(levels.continuous, last - first)
 
-    buyers = sellers = 0
-    count = np.uint64(0)
+    # This loop vectorises, unlike the one that copies.
+    roles = levels.roles
     for k in range(size):
         # Nobody is a more dangerous partner than one with the best quotes and the most noise.
         largest = limit * (traders[VARIANCE, k] + noisiest)
@@ -157,9 +163,14 @@ def _keep_active(levels: Levels, level: int) -> tuple[int, int]:
         end = traders[END, k]
         may_buy = greater(before.ask - start + half, 0.0) * (after.ask - end + half) <= largest
         may_sell = greater(start + half - before.bid, 0.0) * (end + half - after.bid) <= largest
-        if may_buy | may_sell:
-            buyers += may_buy
-            sellers += may_sell
+        roles[k] = may_buy + 2 * may_sell
+
+    buyers = sellers = 0
+    count = np.uint64(0)
+    for k in range(size):
+        if roles[k]:
+            buyers += roles[k] & 1
+            sellers += roles[k] >> 1
             for quantity in range(LATER_END):
                 kept[quantity, count] = traders[quantity, k]
             count += np.uint64(1)

@@ -109,7 +109,7 @@ def run(
     """
     this = _new_run(seed, N=N, warm_up=warm_up, steps=steps, leap=leap, **keys)
     moves_in_leap = 1 if this.conduct.is_steady else leap
-    length = leap * (1 + 2**19 // (N * moves_in_leap))
+    length = leap * (1 + 2**17 // (N * moves_in_leap))
     for first, last in slices(warm_up, steps, length, checkpoint, _state(this)):
         _take_steps(this, leap, first, last)
     return (
