@@ -259,6 +259,23 @@ def test_the_double_well_spreads_faster_than_its_short_time_constant_says():
     assert "the potential pushes the centre: see long_time_diffusion" in summary.note.item()
 
 
+@pytest.mark.systems
+def test_a_forecast_has_a_memory_and_a_volatility_has_none():
+    keys = {"N": 2, "scheme": "continuous", "t_end": 8000, "frames": 2000, "seeds": 16}
+    summary = summarise(study(drift="0.2*last_change", **keys)).squeeze()
+    # Δp is a Kesten process, whose correlation falls by the factor d⟨τ⟩ = 0.4 in each transaction.
+    variance = 1 / (1 - 0.4**2 * 5 / 3)
+    assert_agrees(curve(summary, "long_time_diffusion"), variance * (1 + 0.4) / (1 - 0.4) / 4)
+    assert "own moves may have a memory" in summary.note.item()
+
+    runs = study(volatility="0.5 + rank", **keys)
+    summary = summarise(runs).squeeze()
+    for name in ("long_time_diffusion", "centre_diffusion"):
+        assert_agrees(curve(summary, name), (0.75**2 + 1.25**2) / 8)
+    assert summary.note == ""
+    assert "in a further short run" in drawn(runs).get_label()
+
+
 # The engines' own constants
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..models import Parameters, System
 from ..models.base import UnfixedKeyError
+from ..models.trader_keys import NONE
 from .axes import setting, with_seeds
 from .correlations import correlation_at_point, displacements, mean_and_error
 from .points import at_each_point, parameters_of
@@ -42,7 +43,7 @@ _TOO_SHORT = (
 )
 _NO_PLATEAU = (
     "the slope of the mean squared displacement has no plateau, so long_time_diffusion is "
-    "unknown: raise t_end"
+    "unknown: raise t_end, unless the price drifts steadily"
 )
 
 #: A lopsided book is pushed one way. Unlike one trader's r, this forgets as fast as that push does.
@@ -157,7 +158,7 @@ def _outlasts_memory(point: xr.Dataset, lags: np.ndarray, spacing: float) -> np.
     """
     parameters = parameters_of(point)
     memory = (parameters.each_spread.max() / parameters.sigma) ** 2 / 2  # of a free book
-    if not differs_only_in_spreads(parameters):
+    if not _is_pushed_by_the_book_alone(parameters):
         rate = float(point.transactions.sum() / point.sampled_time.sum())
         memory = max(memory, INTERVALS_REMEMBERED / rate) if rate else math.inf
     outlasts = lags * spacing >= memory * (1 - 1e-9)
@@ -171,7 +172,11 @@ def _outlasts_memory(point: xr.Dataset, lags: np.ndarray, spacing: float) -> np.
 
 def differs_only_in_spreads(point: Parameters) -> bool:
     """Return whether these would be the paper's traders, if their spreads were equal."""
-    return not _has_trend(point) and not _has_own_rules(point)
+    return _is_pushed_by_the_book_alone(point) and not point.has_own_traders
+
+
+def _is_pushed_by_the_book_alone(point: Parameters) -> bool:
+    return not _has_trend(point) and not _has_own_moves(point)
 
 
 def _has_trend(point: Parameters) -> bool:
@@ -179,10 +184,11 @@ def _has_trend(point: Parameters) -> bool:
     return bool(getattr(point, "trend", 0))
 
 
-def _has_own_rules(point: Parameters) -> bool:
-    """Return whether the traders differ from the paper's in more than spreads and a trend."""
-    plain = point.model_copy(update={"spreads": "equal", "trend": 0.0})
-    return point.system is not System.STEADY_MARKET or not plain.has_paper_traders
+def _has_own_moves(point: Parameters) -> bool:
+    """Return whether a user's rule may move the traders one way. A volatility never does."""
+    if point.system is not System.STEADY_MARKET:
+        return True
+    return any(vars(point).get(key) != NONE for key in ("drift", "requote"))
 
 
 def short_time_causes(runs: xr.Dataset) -> Iterator[tuple[str, str, xr.Variable]]:
@@ -192,23 +198,25 @@ def short_time_causes(runs: xr.Dataset) -> Iterator[tuple[str, str, xr.Variable]
     """
     try:
         has_trend = at_each_point(runs, _has_trend)
-        is_plain = at_each_point(runs, differs_only_in_spreads)
+        is_plain = at_each_point(runs, _is_pushed_by_the_book_alone)
         is_unequal = at_each_point(runs, lambda x: bool(np.ptp(x.each_spread)))
         has_many = at_each_point(runs, lambda x: x.traders > 2)
+        has_own_traders = at_each_point(runs, lambda x: x.has_own_traders)
         is_free, is_harmonic = _shapes(runs)
     except UnfixedKeyError as error:
         for column in ("centre_diffusion", "price_diffusion"):
             yield column, f"these runs have lost the key {error.key}", xr.Variable((), True)
         return
 
-    # Two traders' forces cancel, and their centre jumps either way with equal chance.
+    # Two traders' forces cancel. With equal noises, their centre jumps either way by pure chance.
     is_pushed = is_plain & has_many & ~is_harmonic
     is_unbalanced = is_plain & is_unequal & ~is_pushed
+    has_jumps = is_unbalanced & (has_many | has_own_traders)
     for column in ("centre_diffusion", "price_diffusion"):
         yield column, "a trend has a memory", has_trend
-        yield column, "these traders may have a memory", ~is_plain & ~has_trend
+        yield column, "these traders' own moves may have a memory", ~is_plain & ~has_trend
         yield column, "the potential pushes the centre", is_pushed
-    yield "centre_diffusion", "unequal traders' transactions move it", is_unbalanced & has_many
+    yield "centre_diffusion", "unequal traders' transactions move the centre", has_jumps
     yield "price_diffusion", "the potential pushes the weighted mean", is_unbalanced & ~is_free
 
 
@@ -265,4 +273,4 @@ def _add_long_time(runs: xr.Dataset, summary: xr.Dataset) -> list[Note]:
     status = found.variables["status"]
     notes = [(text, status == text) for text in (_TOO_FEW, _TOO_SHORT, _NO_PLATEAU)]
     text = "long_time_diffusion can miss a weak memory of these traders that outlasts diffusion_lag"
-    return [*notes, (text, at_each_point(runs, _has_own_rules) & (status == PLATEAU))]
+    return [*notes, (text, at_each_point(runs, _has_own_moves) & (status == PLATEAU))]

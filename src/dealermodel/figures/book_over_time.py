@@ -12,7 +12,7 @@ from ..analysis import autocorrelation
 from ..analysis.axes import with_seeds
 from ..analysis.points import parameters_of
 from ..analysis.series import frame_times
-from ..errors import ConfigError, DealerModelWarning
+from ..errors import DealerModelError, DealerModelWarning
 from ..models import Dealer
 from ..models.formula_keys import FUNCTION
 from ..runs.simulation import simulate
@@ -107,9 +107,9 @@ def _close_up(point: xr.Dataset, memory: float) -> xr.Dataset | None:
     with warnings.catch_warnings(action="ignore", category=DealerModelWarning):
         try:
             short = Dealer.from_user(keys)
-        except ConfigError:  # as for the table of a function, which has corners
+            frames = min(CLOSE_UP_FRAMES, short.leaps)
+            if short.cpu_seconds > CLOSE_UP_SECONDS or frames < FEWEST_FRAMES:
+                return None
+            return simulate(seed=point.seed[0].item(), frames=frames, keep_trades=0, **keys)
+        except DealerModelError:  # a function's table may be refused, and a market may run away
             return None
-        frames = min(CLOSE_UP_FRAMES, short.leaps)
-        if short.cpu_seconds > CLOSE_UP_SECONDS or frames < FEWEST_FRAMES:
-            return None
-        return simulate(seed=point.seed[0].item(), frames=frames, keep_trades=0, **keys)
