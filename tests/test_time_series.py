@@ -1,6 +1,7 @@
 """Displacements, autocorrelations and diffusion constants, against series whose answer is known."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ from dealermodel.claims import check
 from dealermodel.figures.catalogue import list_figures
 from dealermodel.figures.drawing import draw_one
 from dealermodel.models import Dealer
+from dealermodel.sweep.stores import writing
 
 from .helpers.samples import assert_agrees, stored, study
 from .test_plotted_numbers import assert_table_is_drawing, table_of
@@ -107,6 +109,18 @@ def test_padding_and_the_size_of_a_block_change_nothing(market, monkeypatch):
     pair = market.sel(N=2).isel(trader=[0, 1])
     for padded, alone in zip(whole, curves(pair), strict=True):
         xr.testing.assert_allclose(padded.sel(N=2, drop=True), alone)
+
+
+def test_a_store_is_read_a_few_runs_at_a_time(tmp_path, monkeypatch):
+    keys = {"N": 40, "t_init": 0, "t_end": 20, "frames": 500, "scheme": "continuous"}
+    monkeypatch.setattr(writing, "MOST_RUNS_IN_REGION", 1)
+    runs = open_store(stored(tmp_path, seeds=48, keep_trades=0, **keys))
+    monkeypatch.setattr(series, "VALUES_AT_ONCE", 20_000)
+    tracemalloc.start()
+    autocorrelation(runs)
+    _, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert most < runs.book.nbytes / 3
 
 
 def test_a_name_a_formula_and_an_array_give_one_series(market):

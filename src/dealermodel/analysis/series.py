@@ -104,7 +104,8 @@ def blocks(point: xr.Dataset, series: Series) -> Iterator[np.ndarray]:
     seeds = point.sizes["seed"]
     step = max(VALUES_AT_ONCE * seeds // max(point[series.source].size, 1), 1)
     for first in range(0, seeds, step):
-        values = series.values(point.isel(seed=slice(first, first + step)))
+        # To transpose what is still on disk would take ten times the time and the memory.
+        values = series.values(point.isel(seed=slice(first, first + step))).variable.compute()
         array = np.asarray(values.transpose("seed", ..., series.along).values, float)
         samples = int(np.prod(array.shape[1:-1]))
         yield array.reshape(len(array), samples, array.shape[-1])

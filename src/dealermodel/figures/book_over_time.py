@@ -54,7 +54,7 @@ def book_panel(ax: Axes, point: xr.Dataset) -> str:
     span = int(min(max(MEMORIES_SHOWN * memory, FEWEST_FRAMES), frames))
     shown = run.isel(frame=slice(0, span, math.ceil(span / MOST_FRAMES)))
     time = shown.frame_time.values
-    book = shown.book.transpose("frame", "trader").dropna("trader", how="all")
+    book = shown.book.compute().transpose("frame", "trader").dropna("trader", how="all")
     traders = book.trader.values
     r = book.values
 

@@ -109,12 +109,14 @@ def _to_picture(all_series: Sequence[NamedRuns]) -> NamedRuns:
     Points with many traders are passed over if possible, and so are those in which none hops.
     """
     legible = [x for x in all_series if parameters_of(x.runs).traders <= MARKET_TRADERS]
+    if len(legible) < 2:
+        return (legible or all_series)[0]
 
     def slowness(series: NamedRuns) -> float:
         memory = memory_in_frames(series.runs)
         return memory if memory < math.inf else 0
 
-    return max(reversed(legible or all_series[:1]), key=slowness)
+    return max(reversed(legible), key=slowness)
 
 
 def _lags(point: xr.Dataset, per_octave: int) -> np.ndarray:
