@@ -1,6 +1,7 @@
 """Displacements, autocorrelations and diffusion constants, against series whose answer is known."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ from dealermodel.claims import check
 from dealermodel.figures.catalogue import list_figures
 from dealermodel.figures.drawing import draw_one
 from dealermodel.models import Dealer
+from dealermodel.sweep.stores import writing
 
 from .helpers.samples import assert_agrees, stored, study
 from .test_plotted_numbers import assert_table_is_drawing, table_of
@@ -107,6 +109,18 @@ def test_padding_and_the_size_of_a_block_change_nothing(market, monkeypatch):
     pair = market.sel(N=2).isel(trader=[0, 1])
     for padded, alone in zip(whole, curves(pair), strict=True):
         xr.testing.assert_allclose(padded.sel(N=2, drop=True), alone)
+
+
+def test_a_store_is_read_a_few_runs_at_a_time(tmp_path, monkeypatch):
+    keys = {"N": 40, "t_init": 0, "t_end": 20, "frames": 500, "scheme": "continuous"}
+    monkeypatch.setattr(writing, "MOST_RUNS_IN_REGION", 1)
+    runs = open_store(stored(tmp_path, seeds=48, keep_trades=0, **keys))
+    monkeypatch.setattr(series, "VALUES_AT_ONCE", 20_000)
+    tracemalloc.start()
+    autocorrelation(runs)
+    _, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert most < runs.book.nbytes / 3
 
 
 def test_a_name_a_formula_and_an_array_give_one_series(market):
@@ -257,6 +271,23 @@ def test_the_double_well_spreads_faster_than_its_short_time_constant_says():
     excess = summary.long_time_diffusion - summary.centre_diffusion
     assert excess > 4 * summary.long_time_diffusion_se
     assert "the potential pushes the centre: see long_time_diffusion" in summary.note.item()
+
+
+@pytest.mark.systems
+def test_a_forecast_has_a_memory_and_a_volatility_has_none():
+    keys = {"N": 2, "scheme": "continuous", "t_end": 8000, "frames": 2000, "seeds": 16}
+    summary = summarise(study(drift="0.2*last_change", **keys)).squeeze()
+    # Δp is a Kesten process, whose correlation falls by the factor d⟨τ⟩ = 0.4 in each transaction.
+    variance = 1 / (1 - 0.4**2 * 5 / 3)
+    assert_agrees(curve(summary, "long_time_diffusion"), variance * (1 + 0.4) / (1 - 0.4) / 4)
+    assert "own moves may have a memory" in summary.note.item()
+
+    runs = study(volatility="0.5 + rank", **keys)
+    summary = summarise(runs).squeeze()
+    for name in ("long_time_diffusion", "centre_diffusion"):
+        assert_agrees(curve(summary, name), (0.75**2 + 1.25**2) / 8)
+    assert summary.note == ""
+    assert "in a further short run" in drawn(runs).get_label()
 
 
 # The engines' own constants
