@@ -56,7 +56,7 @@ def test_very_unequal_volatilities_give_the_exact_interval_at_any_step():
 
 def test_a_requote_enters_the_sum_rule_even_where_it_brings_about_more_transactions():
     runs = raw_runs(N=6, requote="0.5*noise + r/4", t_end=1500)
-    assert runs["overshoot"].min() > 0
+    assert runs["interval_counts"][:, 0].min() > 0
     assert_agrees(mean_of(runs["sum_rule_loss"]), 5)
 
 
@@ -126,7 +126,8 @@ def test_before_the_first_transaction_the_names_have_their_stated_values():
 
 
 def test_noise_is_one_number_within_a_formula():
-    assert raw_runs(2, requote="5*(noise - noise)", t_end=200)["overshoot"].max() < 1e-12
+    runs = raw_runs(2, requote="5*(noise - noise)", t_end=200)
+    np.testing.assert_allclose(runs["sum_rule_loss"], 2 * runs["rate"])
 
 
 @pytest.mark.parametrize("word", [*UNARY, *BINARY])
@@ -166,7 +167,10 @@ def _execute(program):
         ({"requote": "0*m", "memory": {"m": "1 + m^2"}}, r"memory.m = 1 \+ m\^2 has run away"),
         ({"drift": "5*last_change"}, r"ran away at the time \d.*centre of mass.*5\*last_change"),
         ({"requote": "side*L"}, r"ran away at the time \d.*the rate.*requote = side\*L"),
-        ({"volatility": "1.002^n", "memory": {"n": "n + 1"}}, r"ran away.*the rate.*n = "),
+        (
+            {"volatility": "1.002^n", "memory": {"n": "n + 1"}},
+            r"ran away at the time \d.*, where n = ",
+        ),
     ],
     ids=str,
 )
@@ -209,6 +213,8 @@ def note_of(**keys):
     ("keys", "problem"),
     [
         ({"drift": "-m*r", "memory": {"m": {"start": 0, "update": 0}}}, None),
+        ({"N": 5, "requote": "0.8*noise", "scheme": "paper"}, None),
+        ({"N": 3, "volatility": "1 + 5*exp(-20*age)"}, None),
         ({"volatility": "1 + r^2", "dt": 0.01}, "change within a step"),
         ({"drift": "max(n - 40, 0)*r", "memory": {"n": "min(n + 1, 60)"}}, "change within a step"),
         ({"volatility": "1 + max(n - 40, 0)", "memory": {"n": "min(n + 1, 60)"}}, "a step holds"),

@@ -207,10 +207,10 @@ def _new_run(
             in_leap=0,  # the transactions since then
             full_leaps=0,
             shift=0.0,  # the move of the centre of mass since then
-            gap=0.0,  # between the best quotes, or less
+            gap=quotes.narrowest,  # between the best quotes, at the start of a move
             # The rest are added up while the run is recorded.
             removed=0.0,  # what transactions took from Σr²
-            overshoot=0.0,  # by how much the quotes had crossed
+            overshoot=0.0,  # by how much steps had made the quotes cross
             variance=0.0,  # Σσ², Σrb and Σ(b - mean b)², each times the steps that it stands for
             virial=0.0,
             drift_squares=0.0,
@@ -367,10 +367,11 @@ def _move(this: Run, until: float) -> None:
         until = touch.time
     conduct.state.wait += until - sums.time
     sums.time = until
-    sums.gap = gap
     sums.shift += _recentre(ends, r)
     if touch.level >= 0:
         _settle(this, touch.buyer, touch.seller)
+    else:
+        sums.gap = gap
 
 
 @pasted
@@ -414,7 +415,8 @@ def _transact(this: Run, buyer: int, seller: int) -> None:
     if step > 0:
         restored = 2 * price * (a + b) + a**2 + b**2 - (a + b) ** 2 / len(r)
         sums.removed += (r[buyer] - r[seller]) ** 2 / 2 - restored
-        sums.overshoot += max(bid - ask, 0.0)
+        if sums.gap > 0:  # or else a requote has crossed the quotes, and no step
+            sums.overshoot += max(bid - ask, 0.0)
         if not this.conduct.is_steady:
             sums.volatility_change_at_trades += this.conduct.state.volatility_change
             sums.drift_change_at_trades += this.conduct.state.drift_change

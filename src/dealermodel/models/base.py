@@ -362,7 +362,10 @@ class Parameters(BaseModel):
 
     @property
     def effective_spread(self) -> float:
-        """The L to use in the theory, as a price. Missed crossings widen it."""
+        """The L to use in the theory, as a price. Missed crossings widen it.
+
+        It is for the noise `sigma`. For the user's own traders, a run measures its `overshoot`.
+        """
         if self.misses_crossings:
             return widened_spread(self.resolved("dt"), self.L, self.sigma)
         return float(self.L)

@@ -472,6 +472,8 @@ class Dealer(WhiteNoise):
         if self.has_own_traders:
             changes = trader_steps.Changes(*(found[x] for x in trader_steps.Changes._fields))
             found["step_bias"] = changes.bias(self.own_traders, self.L, self.scheme, self.step)
+            if self.misses_crossings:  # an Euler step of the drift also raises Σr² by its square
+                found["sum_rule_gain"] += self.N * changes.drift_square * self.step
             found = {name: x for name, x in found.items() if name in self.variables}
         for name, formula in self.observe:
             shared = observables.shared_values(self)

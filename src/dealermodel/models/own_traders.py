@@ -23,7 +23,7 @@ SUM_RULE = {
 OWN_TRADERS = SUM_RULE | {
     "volatility_square": Variable((), "price^2/time", "mean square of the traders' volatility"),
     "step_bias": Variable((), "1", "rough bound on the bias from holding the formulas for a step"),
-    "overshoot": Variable((), "price", "mean of how far a bid had passed an ask when they met"),
+    "overshoot": Variable((), "price", "mean of how far a step had taken a bid past an ask"),
 }
 
 

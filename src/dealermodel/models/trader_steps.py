@@ -114,10 +114,12 @@ class Sample:
         random = self.random
         shape = (2, MARKETS)
         wait = self.interval * random.standard_exponential(MARKETS)
+        has_just_traded = random.random_sample(shape) < 2 / self.N
+        before_that = self.interval * self.N / 2 * random.standard_exponential(shape)
         state = {
             "r": self.widest * (random.random_sample(shape) - 0.5),
             "rank": (random.randint(self.N, size=shape) + 0.5) / self.N,
-            "age": wait + self.interval * (self.N / 2 - 1) * random.standard_exponential(shape),
+            "age": wait + np.where(has_just_traded, 0.0, before_that),
             "wait": wait + np.zeros(shape),
             "side": random.choice([-1.0, 1.0], shape),
         }
@@ -153,10 +155,9 @@ class Sample:
         """Foresee what a run with this step would measure."""
         at_edge = self.markets | {"r": np.sign(self.markets["r"]) * 0.49 * self.widest}
         # A feature that lasts only a moment after each transaction is missed by most markets.
-        has_traded = np.arange(MARKETS) % self.N < 2
         just_traded = self.markets | {
             "wait": np.zeros((2, MARKETS)),
-            "age": np.where(has_traded, 0.0, self.markets["age"]),
+            "age": self.markets["age"] - self.markets["wait"],
         }
         with np.errstate(all="ignore"):
             squares = _mean_squares(*self._conduct(self.markets))
@@ -231,8 +232,7 @@ def advice_on_step(scheme: str, dt: float, bias: float, per_step: float, oversho
     if per_step > MOST_TRANSACTIONS_PER_STEP:
         text = f"a step holds {per_step:.2g} transactions, so their intervals are not resolved"
         problems[text] = MOST_TRANSACTIONS_PER_STEP / 10 / per_step
-    # In the continuous scheme only a requote makes quotes cross, and that is no error.
-    if scheme == "paper" and overshoot > MOST_OVERSHOOT:
+    if overshoot > MOST_OVERSHOOT:
         text = f"quotes cross by {100 * overshoot:.2g} % of the spread before they transact"
         problems[text] = (MOST_OVERSHOOT / 5 / overshoot) ** 2
     if not problems:
