@@ -184,6 +184,7 @@ def test_no_code_travels_so_a_worker_may_have_another_python(cluster, tmp_path, 
 def test_a_precision_and_the_store_on_a_cluster_that_shares_the_disk(project, cluster, tmp_path):
     cluster.add_worker(2)
     keys = {"N": [3, 4], "t_end": 50, "seeds": 8, "precision": {"tail_mass": 0.03}}
+    keys |= {"frames": 100, "observe": {"width": "max(r) - min(r)"}}
     project.configure(top={"scheduler": cluster.address}, **keys)
     project.run(PROFILE, SUMMARY)
     assert "reducing on the cluster" in (project.results / "logs/store/s.log").read_text()

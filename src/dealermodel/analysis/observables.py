@@ -57,12 +57,9 @@ def observe(runs: xr.Dataset, formula: str, *, per_frame: bool = False) -> xr.Da
     constants = constants_of(runs)
     used = values.read("formula", lambda text: observables.names_in(text, constants), formula)
 
-    template = runs.book.isel(trader=0, drop=True)
-    if not per_frame and "frame" in template.dims:
-        template = template.isel(frame=0, drop=True)
-    template = template.transpose(..., "frame", missing_dims="ignore")
-    outer = {dim: size for dim, size in template.sizes.items() if dim != "frame"}
-    result = np.full((*outer.values(), template.sizes.get("frame", 1)), np.nan)
+    outer = {dim: size for dim, size in runs.book.sizes.items() if dim not in ("frame", "trader")}
+    inner = {"frame": runs.sizes["frame"]} if per_frame and "frame" in runs.book.dims else {}
+    result = np.full((*outer.values(), inner.get("frame", 1)), np.nan)
     names = used & {*observables.SHARED_KEYS, *constants}
     is_finite = True
     for cell, shared, spreads in _each_run(runs, outer, names):
@@ -82,7 +79,9 @@ def observe(runs: xr.Dataset, formula: str, *, per_frame: bool = False) -> xr.Da
 
     described = observables.describe("observable", formula)
     attrs = described.attrs | ({"long_name": formula} if per_frame else {})
-    return xr.DataArray(result.reshape(template.shape), template.coords, template.dims, attrs=attrs)
+    sizes = outer | inner
+    coords = {name: x for name, x in runs.coords.variables.items() if set(x.dims) <= set(sizes)}
+    return xr.DataArray(result.reshape(tuple(sizes.values())), coords, tuple(sizes), attrs=attrs)
 
 
 def _each_run(
