@@ -149,7 +149,9 @@ def test_default_frames_pass_over_another_model_and_the_table_gives_their_disk(t
     assert "disk" not in Plan(without, Layout(tmp_path)).table()
 
 
-@pytest.mark.parametrize("chunk_bytes", [stores.CHUNK_BYTES, 6000])
+@pytest.mark.parametrize(
+    "chunk_bytes", [stores.CHUNK_BYTES, pytest.param(6000, marks=pytest.mark.systems)]
+)
 def test_a_store_pads_traders_frames_and_seeds(chunk_bytes, tmp_path, monkeypatch):
     monkeypatch.setattr(stores, "CHUNK_BYTES", chunk_bytes)
     width = {"width": "max(r) - min(r)"}

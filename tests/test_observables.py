@@ -194,6 +194,7 @@ def test_the_methods_give_each_formula():
     assert not list(about_frames([config.studies["plain"]]))
 
 
+@pytest.mark.systems
 def test_changing_one_computes_no_run_and_keeps_no_old_error(tmp_path):
     def run(formula, **constants):
         keys = {"observe": {"x": formula}, "precision": {"x": 0.02}, "max_seeds": 12}
@@ -226,6 +227,7 @@ def test_defaults_reach_the_studies_that_can_use_them():
         read_study("s", {"N": 2, "observe": {"x": "max(rank)"}, "constants": {"rank": 1}})
 
 
+@pytest.mark.systems
 def test_runs_with_other_formulas_are_not_pooled_and_files_keep_them(tmp_path):
     def run(seed, formula):
         return simulate(seed=seed, t_end=5, keep_trades=0, observe={"x": formula})
