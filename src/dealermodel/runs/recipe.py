@@ -151,8 +151,8 @@ class Recipe:
     def failures_explained(self) -> Iterator[None]:
         """Word the failure of a run whose traders are the user's own.
 
-        Yields:
-            Nothing. The engine is to be called within this context.
+        Returns:
+            A context in which to call the engine.
 
         Raises:
             DealerModelError: With the formula at fault, and the time.
