@@ -23,7 +23,7 @@ from .base import System
 from .bounds import Bounds
 from .frames import FRAMES, FrameCount, frame_bytes, frame_coordinates, refuse_too_many, usual_count
 from .keys import Duration, Key, Record, Spreads, Traders, Trend, TrendScale, WarmUp
-from .own_traders import OWN_TRADERS, SUM_RULE, OwnTraders
+from .own_traders import OWN_TRADERS, SUM_RULE, OwnTraders, transaction_seconds
 from .trader_keys import NONE
 from .variables import (
     COUNTS,
@@ -379,7 +379,10 @@ class Dealer(WhiteNoise):
     def cpu_seconds(self) -> float:
         time = self.t_init + self.t_end
         if self.has_own_traders:
-            return time * self._own_traders_cost
+            move = self.own_traders.move_seconds(self.N, self.is_steady)
+            moves = 1 / self.step / (self.leap if self.is_steady else 1)
+            transaction = transaction_seconds(self.N, self.misses_crossings and self.is_steady)
+            return time * (move * moves + transaction * self.expected_rate)
         stepping = time / self.step * self.step_seconds
         if self.engine_name == "direct":
             return stepping
@@ -394,21 +397,6 @@ class Dealer(WhiteNoise):
             for_narrowest = 0.02 / self._relative_spreads.min() ** 2
             leaping *= float(max(1.3, self.crowding / self.N, for_narrowest))
         return min(leaping, 2 * stepping)
-
-    @property
-    def _own_traders_cost(self) -> float:
-        """Roughly the CPU seconds that the user's own traders take for a unit of time."""
-        move = 25e-9 + 3e-9 * self.N
-        if self.is_steady:
-            move /= self.leap
-        else:
-            formulas = self.own_traders.for_engine
-            words = len(f"{formulas['volatility']} {formulas['drift']}".split())
-            move += 40e-9 + self.N * (2e-9 + 0.3e-9 * words)
-        # The paper's scheme must bisect a leap down to single steps.
-        bisects = self.misses_crossings and self.is_steady
-        transaction = (6e-6 if bisects else 1.5e-6) + 25e-9 * self.N
-        return move / self.step + transaction * self.expected_rate
 
     @property
     def megabytes(self) -> float:
@@ -470,16 +458,22 @@ class Dealer(WhiteNoise):
             result = result | cumulants_per_time(result, self.windows, memory)
         found = super().observables(result)
         if self.has_own_traders:
-            changes = trader_steps.Changes(*(found[x] for x in trader_steps.Changes._fields))
-            found["step_bias"] = changes.bias(self.own_traders, self.L, self.scheme, self.step)
-            if self.misses_crossings:  # an Euler step of the drift also raises Σr² by its square
-                found["sum_rule_gain"] += self.N * changes.drift_square * self.step
-            found = {name: x for name, x in found.items() if name in self.variables}
+            found = self._with_step_judged(found)
         for name, formula in self.observe:
             shared = observables.shared_values(self)
             each = observables.value_in_each_frame(formula, found["book"], shared, self.each_spread)
             found[name] = observables.mean_over_frames(each)
         return found
+
+    def _with_step_judged(self, found: Result) -> Result:
+        """Replace what a run of the user's own traders has measured of its step by `step_bias`."""
+        changes = trader_steps.Changes(*(found.pop(x) for x in trader_steps.Changes._fields))
+        found["volatility_square"] = changes.volatility_square
+        found["step_bias"] = changes.bias(self.own_traders, self.L, self.scheme, self.step)
+        if self.misses_crossings:  # an Euler step of the drift also raises Σr² by its square
+            found["sum_rule_gain"] += self.N * changes.drift_square * self.step
+        left_out = SUM_RULE.keys() - self.variables.keys()
+        return {name: x for name, x in found.items() if name not in left_out}
 
     @property
     def binning(self) -> tuple[str, ...]:

@@ -100,6 +100,18 @@ class OwnTraders:
         typed = {key: getattr(self, key) for key in PAPERS}
         return typed | {f"memory.{name}": x.update for name, x in self.memory}
 
+    def move_seconds(self, N: int, leaps: bool) -> float:
+        """Return roughly the CPU seconds of one leap of N traders, or else of one step."""
+        moving = 25e-9 + 3e-9 * N
+        words = len(self.for_engine["volatility"].split() + self.for_engine["drift"].split())
+        evaluating = 40e-9 + N * (2e-9 + 0.3e-9 * words)
+        return moving if leaps else moving + evaluating
+
+
+def transaction_seconds(N: int, to_single_steps: bool) -> float:
+    """Return roughly the CPU seconds of finding a transaction, by bisecting so far or less."""
+    return (6e-6 if to_single_steps else 1.5e-6) + 25e-9 * N
+
 
 def explain_failure(error: faults.TradersError, typed: Mapping[str, str]) -> str:
     """Say why a run has failed. `typed` is the `as_typed` of its traders."""
