@@ -12,6 +12,7 @@ from .counting import (
     fano_factor,
     large_N_cumulants,
 )
+from .forecast import forecast_exponent, interval_moment
 from .full import FullEquation
 from .laws import (
     centre_diffusion,
@@ -64,8 +65,10 @@ __all__ = [
     "edge_exponent",
     "effective_spread",
     "fano_factor",
+    "forecast_exponent",
     "harmonic_normalisation",
     "interval_density",
+    "interval_moment",
     "interval_survival",
     "large_N_cumulants",
     "lattice_equation",
