@@ -10,6 +10,7 @@ from .estimates import cumulant_ratios, estimate
 from .extrapolation import extrapolate
 from .observables import observe
 from .points import parameters_of, potential_of
+from .price_tails import price_tail
 from .summary import summarise
 from .tails import tail_masses, turnover
 
@@ -27,6 +28,7 @@ __all__ = [
     "parameters_of",
     "potential_of",
     "price_density",
+    "price_tail",
     "summarise",
     "tail_masses",
     "turnover",

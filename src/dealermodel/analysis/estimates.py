@@ -12,6 +12,7 @@ from ..models.observables import describe
 from ..models.variables import Estimate
 from .axes import in_parts, model_of, observables_of, seed_counts, setting, with_seeds
 from .masses import mass_beyond, moment
+from .own_traders import measured_widening
 from .points import at_each_point
 from .pooling import require_poolable
 
@@ -63,6 +64,16 @@ def estimate(samples: xr.DataArray) -> Estimated:
     template = samples.isel(seed=0, drop=True).drop_vars("exists", errors="ignore")
     template = template.drop_attrs(deep=False)
     return template.copy(data=mean.values), template.copy(data=error.values)
+
+
+def ratio_of_means(above: xr.DataArray, below: xr.DataArray) -> Estimated:
+    """Return the ratio of two means over the same seeds. It is NaN unless the second is positive."""
+    mean_above, _ = estimate(above)
+    mean_below, _ = estimate(below)
+    mean_below = mean_below.where(mean_below > 0)
+    ratio = mean_above / mean_below
+    _, error = estimate(above - ratio * below)
+    return ratio, error / mean_below
 
 
 # The table of all columns
@@ -279,7 +290,12 @@ def _corrected_tail_mass(runs: xr.Dataset) -> _FromBins:
     if not is_widened.any():
         return _FromBins(runs.tail_mass)
     L = setting(runs, "L")
-    x = theory.effective_spread(setting(runs, "dt"), L, setting(runs, "sigma")) / (2 * L)
+    if at_each_point(runs, lambda point: point.has_own_traders).any():
+        x = (1 + measured_widening(runs)) / 2  # σ need not be their noise
+    else:
+        x = theory.effective_spread(setting(runs, "dt"), L, setting(runs, "sigma")) / (2 * L)
+    is_known = x.notnull()
+    x = x.fillna(0.5)
     nodes = xr.Variable((*x.dims, "x"), _nodes_around(x.values, runs.sizes["r"]))
     known = mass_beyond(runs, L * nodes).where(nodes != 0.5, runs.tail_mass.variable)
 
@@ -298,7 +314,7 @@ def _corrected_tail_mass(runs: xr.Dataset) -> _FromBins:
     most = known.where(nodes <= x).min("x")
     interpolated = sum(terms[1:], terms[0]).clip(least.variable, most.variable)
     is_exact = ~is_widened | (runs.tail_mass.variable == 0)
-    samples = runs.tail_mass.where(is_exact, interpolated)
+    samples = runs.tail_mass.where(is_exact, interpolated.where(is_known))
     error_terms = [xr.zeros_like(samples).where(is_exact, term) for term in terms[-2:]]
     return _FromBins(samples, error_terms, samples / (1 + runs.transactions) ** 0.5)
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..engine.scales import CHANGES_PER_DECADE
 from .axes import seed_counts, with_seeds
-from .estimates import estimate
+from .estimates import estimate, ratio_of_means
 
 #: An exponent is given only where all the seeds together have this many changes in the tail.
 FEWEST_CHANGES = 100
@@ -51,10 +51,10 @@ def price_tail(runs: xr.Dataset) -> xr.Dataset:
     counts = counts.assign_coords(threshold=runs.change_lower.values[half:])
 
     beyond = _from_each_on(counts)
-    share, share_se = _ratio(beyond, beyond.isel(threshold=0, drop=True))
+    share, share_se = ratio_of_means(beyond, beyond.isel(threshold=0, drop=True))
     # In a power law, a change that has reached one bin passes on to the next with a fixed chance.
     reached = _from_each_on(beyond)
-    passing, passing_se = _ratio(reached - beyond, reached)
+    passing, passing_se = ratio_of_means(reached - beyond, reached)
     mean_beyond, _ = estimate(beyond)
     count = (mean_beyond * seed_counts(runs)).round()
     # The last bin is open, so the size of a change in it is unknown.
@@ -75,13 +75,3 @@ def _from_each_on(counts: xr.DataArray) -> xr.DataArray:
     """Sum the counts from each threshold to the last."""
     backward = {"threshold": slice(None, None, -1)}
     return counts.copy(data=counts.variable[backward].cumsum("threshold")[backward].values)
-
-
-def _ratio(above: xr.DataArray, below: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """Return the ratio of two means over the same seeds, and its standard error."""
-    mean_above, _ = estimate(above)
-    mean_below, _ = estimate(below)
-    mean_below = mean_below.where(mean_below > 0)
-    ratio = mean_above / mean_below
-    _, error = estimate(above - ratio * below)
-    return ratio, error / mean_below

@@ -9,7 +9,7 @@ from .._helpers import lazy as _lazy
 from ..analysis.axes import as_study, model_of, sections
 from ..analysis.points import parameters_of
 from ..models import System
-from . import approximations, equations, many_traders, market, tails, two_traders
+from . import approximations, equations, many_traders, market, own_traders, tails, two_traders
 from .verdicts import Claim, judge
 
 __all__ = ["check"]
@@ -68,6 +68,8 @@ def _sets_of_claims(runs: xr.Dataset) -> list[Callable[[xr.Dataset], Iterator[Cl
             return [tails.claims]
         case System.STEADY_MARKET if parameters_of(runs).has_paper_traders:
             return [two_traders.claims, many_traders.claims, tails.claims, many_traders.identities]
+        case System.STEADY_MARKET if parameters_of(runs).has_own_traders:
+            return [own_traders.claims]
         case System.STEADY_MARKET:
             return [market.claims]
         case System.RELAXING_PAIR:

@@ -79,11 +79,14 @@ def _mean_field(point: xr.Dataset) -> list[Equals]:
 
 
 def compare_trends(runs: xr.Dataset) -> Claim:
-    """Hold a study's runs at each trend against those at its weakest."""
+    """Hold a study's runs at each trend against those at its weakest.
+
+    The user's own traders are left out: a trend changes the prices, on which they may act.
+    """
     model = model_of(runs)
     has_trend = model.system is System.STEADY_MARKET and "trend" in model.model_fields
     tests: list[Equals] = []
-    if has_trend and runs.sizes.get("trend", 0) > 1:
+    if has_trend and runs.sizes.get("trend", 0) > 1 and not parameters_of(runs).has_own_traders:
         keys = [*(key for key in grid_of(runs) if key != "trend"), "trend"]
         for curve in select_each(runs, keep=["trend"]):
             weakest, *stronger = sorted(points_of(curve), key=lambda point: abs(point.trend))

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from .._helpers.paper import PAPER_N_STAR
 from ..models import Parameters, System
 from ..models.formula_keys import FUNCTION, POWER, names_in
+from ..models.trader_keys import PAPERS, Memory, memories_used
 from ..provenance import Entries
 
 #: The values of each key that is a dimension of a study
@@ -26,6 +27,7 @@ MOST_SERIES = 8
 MOST_VARIANTS = 4
 MOST_POTENTIALS = 6
 MOST_TRENDS = 5
+MOST_KINDS_OF_TRADERS = 5
 MOST_TIME_SERIES = 6
 #: Two numeric keys get a heat map if each has at least this many values.
 HEAT_MAP_VALUES = 5
@@ -60,6 +62,28 @@ class StudyOutline:
         return "potential" in self.grid or "potential" in self.settings
 
     @property
+    def constants(self) -> set[str]:
+        return set(Entries.of(self.settings.get("constants", {})))
+
+    @property
+    def trader_keys(self) -> list[str]:
+        """The keys whose formulas give the user's own traders. A constant may have such a name."""
+        given = (key for key in PAPERS if key in self.grid or key in self.settings)
+        return [key for key in given if key not in self.constants]
+
+    @property
+    def has_own_traders(self) -> bool:
+        return self.is_dealer and bool(self.trader_keys)
+
+    def names_behind(self, formulas: Iterable[str]) -> set[str]:
+        """Return the names on which some traders' formulas depend, also through the memories."""
+        stored = Entries.of(self.settings.get("memory", {}))
+        memory = {name: Memory(**parts) for name, parts in stored.items()}
+        formulas = list(formulas)
+        of_memories = [part for name in memories_used(formulas, memory) for part in memory[name]]
+        return names_in([*formulas, *of_memories])
+
+    @property
     def is_dealer(self) -> bool:
         """Whether the runs sample the whole steady market, and not only its far tail."""
         return self.model.system is System.STEADY_MARKET and not self.model.is_splitting
@@ -70,13 +94,13 @@ class StudyOutline:
 
     @property
     def starts_with_papers_traders(self) -> bool:
-        """Whether the traders of the first point have equal spreads and follow no trend."""
-        if not self.is_dealer:
+        """Whether the traders of the first point have equal spreads, no trend, and no formulas."""
+        if not self.is_dealer or self.has_own_traders:
             return False
         return self.values("spreads", "equal")[0] == "equal" and not self.values("trend", 0)[0]
 
     @property
-    def has_other_traders(self) -> bool:
+    def has_spreads_or_trend(self) -> bool:
         """Whether the last spreads are unequal, or any point has a trend."""
         if not self.is_dealer:
             return False
@@ -153,6 +177,11 @@ def figures_of(study: StudyOutline) -> Iterator[PlannedFigure]:
             )
 
 
+def is_formula(key: str, value: Any) -> bool:
+    """Tell whether a value is a formula. A constant that is named like such a key has numbers."""
+    return key in ("potential", *PAPERS) and isinstance(value, str)
+
+
 def value_suffix(key: str, value: Any, values: Sequence[Any]) -> str:
     """Return the ending of a figure's name that stands for one of a key's values.
 
@@ -161,7 +190,7 @@ def value_suffix(key: str, value: Any, values: Sequence[Any]) -> str:
     >>> value_suffix("potential", "r^4", ["r^2", "r^4"])
     '-potential2'
     """
-    if key == "potential":
+    if is_formula(key, value):
         value = values.index(value) + 1
     text = str(value).replace(".", "p")
     runs_together = key[-1].isdigit() or not text[0].isdigit()
@@ -236,12 +265,16 @@ def _whole_of(study: StudyOutline, *keys: str) -> Selection:
 def _first_with_effect(study: StudyOutline, other: str, keys: Sequence[str]) -> Any:
     """An exponent does nothing at u = 0, nor does a constant in a formula that lacks it."""
     values = study.grid[other]
-    constants = set(Entries.of(study.settings.get("constants", {})))
-    shapes = {"exponent", "potential", *constants}
+    constants = study.constants
+    shapes = {"exponent", "potential", *study.trader_keys, *constants}
     wanted = {"u", *constants}.intersection(keys)
     if other == "potential" and wanted:
         formulas = (x for x in values if not x.startswith(FUNCTION))
         return next((x for x in formulas if wanted <= names_in([x])), values[0])
+    if other in study.trader_keys and wanted:
+        return next((x for x in values if wanted <= study.names_behind([x])), values[0])
+    if other == "u" and study.has_own_traders and not study.has_formula:
+        shapes = {"exponent"}  # the traders' formulas act without a potential too
     scales_a_shape = other in ("u", *constants) and not shapes.isdisjoint(keys)
     if scales_a_shape or (other == "trend" and "trend_scale" in keys):
         return next(filter(None, values), values[0])
@@ -251,9 +284,16 @@ def _first_with_effect(study: StudyOutline, other: str, keys: Sequence[str]) -> 
 def _few_potentials(study: StudyOutline) -> Selection:
     """Select a few combinations of the keys that shape the user's own potential."""
     shaping = names_in(x for x in study.values("potential", POWER) if not x.startswith(FUNCTION))
-    constants = sorted(shaping & set(Entries.of(study.settings.get("constants", {}))))
+    constants = sorted(shaping & study.constants)
     keys = [key for key in ("potential", *constants, "u") if key in study.grid]
     return _few_combinations(study, keys, MOST_POTENTIALS)
+
+
+def _few_traders(study: StudyOutline, *other_keys: str) -> Selection:
+    """Select a few combinations of the traders' formulas, their constants, and these keys."""
+    used = study.names_behind(x for key in study.trader_keys for x in study.values(key))
+    keys = [*study.trader_keys, *sorted(used & study.constants), *other_keys]
+    return _few_combinations(study, [x for x in keys if x in study.grid], MOST_KINDS_OF_TRADERS)
 
 
 def _last_spreads(study: StudyOutline) -> Selection:
@@ -270,6 +310,9 @@ def _last_spreads(study: StudyOutline) -> Selection:
 def _profiles(study: StudyOutline) -> Iterator[Variant]:
     if study.is_far_tail:
         yield from _for_each(study, "u", _FIRST_AND_LAST)
+    elif study.has_own_traders:
+        if len(study.grid["N"]) > 1:
+            yield from _for_each(study, "u", _FIRST)
     elif study.starts_with_papers_traders:
         if len(study.grid["N"]) > 1:
             yield from _for_each(study, "u", _FIRST)
@@ -302,8 +345,9 @@ def _along_N(study: StudyOutline, is_usual: bool) -> Iterator[Variant]:
 
 def _turnover(study: StudyOutline) -> Iterator[Variant]:
     if "N" in study.varied_keys and study.model.has_turnover():
-        has_other_traders = study.is_dealer and not study.starts_with_papers_traders
-        yield from _along_N(study, is_usual=_can_show_a_peak(study) and not has_other_traders)
+        is_of_interest = not study.is_dealer or study.starts_with_papers_traders
+        is_of_interest |= study.has_own_traders
+        yield from _along_N(study, is_usual=_can_show_a_peak(study) and is_of_interest)
 
 
 def _widest_tail(study: StudyOutline) -> Iterator[Variant]:
@@ -329,6 +373,12 @@ def _potential(study: StudyOutline) -> Iterator[Variant]:
             yield from _for_each(study, "N", _FIRST_AND_LAST)
         elif _has_pair_in_potential(study):
             yield Variant({"N": 2})
+
+
+def _traders(study: StudyOutline) -> Iterator[Variant]:
+    if study.has_own_traders:
+        selection = _few_traders(study, "u")
+        yield from _for_each(study, "N", (-1,), selection)
 
 
 def _has_free_traders(study: StudyOutline) -> bool:
@@ -357,13 +407,16 @@ def _large_N(study: StudyOutline) -> Iterator[Variant]:
 
 def _intervals(study: StudyOutline) -> Iterator[Variant]:
     """This figure and the market are usual only for a single point, which has few others."""
-    if study.starts_with_papers_traders:
+    if study.has_own_traders:  # but only this one shows their intervals
+        yield Variant(_few_traders(study))
+    elif study.starts_with_papers_traders:
         selection = _few_potentials(study) if study.has_formula else {}
         yield Variant(selection, is_usual=not study.varied_keys)
 
 
 def _market(study: StudyOutline) -> Iterator[Variant]:
-    if study.starts_with_papers_traders:
+    has_one_spread = study.values("spreads", "equal")[0] == "equal"
+    if study.starts_with_papers_traders or (study.has_own_traders and has_one_spread):
         legible = [N for N in study.grid["N"] if N <= MARKET_TRADERS]
         N = max(legible, default=study.grid["N"][0])
         u = study.grid["u"][-1] if study.has_formula else study.grid["u"][0]
@@ -383,7 +436,10 @@ def _prices(study: StudyOutline) -> Iterator[Variant]:
 
 
 def _order_book(study: StudyOutline) -> Iterator[Variant]:
-    if study.has_other_traders:
+    if study.has_own_traders:
+        if study.values("spreads", "equal")[-1] != "equal":
+            yield Variant(_last_spreads(study))
+    elif study.has_spreads_or_trend:
         selection = _last_spreads(study)
         if "trend" in study.grid and study.values("spreads", "equal")[-1] == "equal":
             # With equal spreads, only the points that have a trend record their quotes.
@@ -392,7 +448,10 @@ def _order_book(study: StudyOutline) -> Iterator[Variant]:
 
 
 def _trend(study: StudyOutline) -> Iterator[Variant]:
-    if study.has_other_traders:
+    if study.has_own_traders:
+        selection = _last_spreads(study) | {"N": study.grid["N"][-1]}
+        yield Variant(selection | _few_traders(study, "trend"))
+    elif study.has_spreads_or_trend:
         selection = _last_spreads(study) | {"N": study.grid["N"][-1]}
         if "trend" in study.grid:
             selection["trend"] = a_few(study.grid["trend"], MOST_TRENDS)
@@ -500,6 +559,13 @@ KINDS = _by_name(
         title="The order book in a potential.",
         drawn_by="profiles:against_u",
         variants=_potential,
+        headline_rank=4,
+    ),
+    FigureKind(
+        name="traders",
+        title="What the traders' formulas do.",
+        drawn_by="own_traders:traders",
+        variants=_traders,
         headline_rank=4,
     ),
     FigureKind(

@@ -16,7 +16,7 @@ from ..analysis.points import is_free, mean_field, parameters_of, physics, point
 from ..analysis.predictions import exact_survival
 from ..theory.many_traders import FEW_BOOKS
 from . import layout, plotting
-from .catalogue import a_few
+from .catalogue import a_few, is_formula
 from .labels import (
     SEE_THE_NOTES,
     TAU_LABEL,
@@ -31,6 +31,7 @@ from .labels import (
     sentences,
     series_left_out,
 )
+from .own_traders import IF_FORGETFUL, PAPERS_TRADERS
 from .plotting import REFERENCE, RING, THEORY, Look, Marks
 
 #: This many adjacent bins of the stored histogram are shown as one.
@@ -39,6 +40,10 @@ MERGED = 2
 MEAN_FIELD_FROM = 20
 #: A line in a figure needs no smaller a relative error.
 SOLVER_ERROR = 0.01
+#: Of the user's own traders, intervals are drawn from this many steps on,
+FEWEST_STEPS = 5
+#: and without this share of the shortest and of the longest.
+RAREST = 1e-4
 _MOST_CURVES = 4
 #: The theory is evaluated at no more than this many points of a curve.
 _MOST_PREDICTIONS = 25
@@ -60,13 +65,18 @@ def intervals(runs: xr.Dataset) -> Figure:
     if not runs.transactions.sum():
         return without_transactions(runs)
     grid = grid_of(runs)
-    keys = [key for key in grid if len(grid[key]) > 1 and key != "potential"][:2]
+    keys = [key for key in grid if len(grid[key]) > 1 and not is_formula(key, grid[key][0])][:2]
+    has_own_traders = parameters_of(runs).has_own_traders
     figure, axes = layout.new_figure(runs, 1, 1 + len(keys), height=3.1)
     points = _points_that_transact(runs)
-    _distribution_panel(axes[0], points)
     titles = ["Distribution"]
     about_law = "The distribution of the time τ between transactions, in units of its mean."
-    drawn = [sentences(about_law, series_left_out(runs, points, "It"))]
+    about_marks = ""
+    if has_own_traders:
+        about_marks = _own_distribution_panel(axes[0], points)
+    else:
+        _distribution_panel(axes[0], points)
+    drawn = [sentences(about_law, series_left_out(runs, points, "It"), about_marks)]
     for ax, key in zip(axes[1:], keys, strict=True):
         curves = named_series(runs, key, _MOST_CURVES)
         _mean_panel(ax, runs, key, curves)
@@ -75,7 +85,9 @@ def intervals(runs: xr.Dataset) -> Figure:
         drawn.append(sentences(about_mean, series_left_out(runs, curves, "It")))
     if keys:
         plotting.name_panels(axes, *titles)
-    has_theory = plotting.has_theory(axes)
+    if has_own_traders:
+        layout.legend_below(figure, axes[:1])
+    has_theory = plotting.has_theory(axes) and not has_own_traders
     to_see = "Filled points are the runs, and the legend names the theory." if has_theory else ""
     return add_caption(figure, runs, by_panel(drawn), to_see, widened=has_theory)
 
@@ -119,6 +131,40 @@ def _distribution_panel(ax: Axes, points: Sequence[NamedRuns]) -> None:
     plotting.legend(ax, 0.45, loc="upper left")
 
 
+def _own_distribution_panel(ax: Axes, points: Sequence[NamedRuns]) -> str:
+    """Plot the intervals of the user's own traders. Return the sentences that explain the panel.
+
+    Their law may be much broader than the paper's, and their step much longer.
+    """
+    for series, look in plotting.with_looks(points):
+        point = series.runs
+        mean, _ = mean_interval(point)
+        dt = point["dt"].item()
+        longer = survival(point)[:, 1::MERGED]
+        longer = longer.sel(interval_lower=slice(FEWEST_STEPS * dt, None))
+        # An interval is recorded in whole steps, which moves each edge to the middle of a step.
+        edges = (np.ceil(longer.interval_lower.values / dt - 1e-9) - 0.5) * dt
+        if edges.size < 2:
+            continue
+        per_decade = -longer.diff("interval_lower") / np.diff(np.log10(edges))
+        shares = longer.mean("seed").values
+        is_shown = (shares[1:] < 1 - RAREST) & (shares[:-1] > RAREST)
+        centres = np.sqrt(edges[1:] * edges[:-1])[is_shown] / mean.item()
+        plotting.seed_means(ax, centres, per_decade[:, is_shown], label=series.label, **look)
+    ax.set(xscale="log", xlabel=r"$\tau/\langle\tau\rangle$", ylabel="probability per decade")
+    plotting.explain_if_empty(ax, "Too few transactions or steps")
+    text = (
+        f"Intervals under {FEWEST_STEPS} steps are left out, and so is the rarest "
+        f"{100 * RAREST:g} % at each end."
+    )
+    if any(x.runs.N == 2 and is_free(x.runs) for x in points):
+        t = np.geomspace(0.04, 8, 200)  # for L² = 2σ², the mean interval is 1
+        papers = np.log(10) * t * theory.interval_density(t, L=2**0.5)
+        ax.plot(t, papers, label=PAPERS_TRADERS, **REFERENCE)
+        text += f" The dashed line is for {PAPERS_TRADERS}, without a potential."
+    return text
+
+
 def _points_that_transact(runs: xr.Dataset) -> list[NamedRuns]:
     """Choose a few of the points at which every run has a transaction."""
     transacts = (runs.transactions != 0).all("seed")
@@ -135,6 +181,8 @@ def _mean_panel(ax: Axes, runs: xr.Dataset, key: str, curves: Sequence[NamedRuns
         curve = series.runs
         mean, error = mean_interval(curve)
         plotting.error_bars(ax, curve[key], mean, error, label=series.label, markersize=4, **look)
+        if parameters_of(curve).has_own_traders:
+            continue
         if key == "N" and is_free(curve):
             _plot_sum_rule(ax, series, look["color"])
         elif key == "N":
@@ -242,6 +290,8 @@ def counts(runs: xr.Dataset) -> Figure:
     if has_limits:
         drawn += " The level lines are for two traders and for infinitely many."
     to_see = "All three would be 1 if transactions were independent, and less means more regular."
+    if parameters_of(runs).has_own_traders:
+        to_see += f" {IF_FORGETFUL}"
     return add_caption(figure, runs, drawn, to_see, widened=bool(solved) and not has_limits)
 
 

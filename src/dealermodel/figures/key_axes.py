@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from . import plotting
+from .catalogue import is_formula
 from .fitting import short_number
-from .labels import key_label, numbered_potential
+from .labels import formula_tick, key_equals, key_label
 from .plotted_numbers import AXIS_WORDS
 
 #: A logarithmic axis with up to this many values has a tick at each.
@@ -46,13 +47,22 @@ def _word_axis(ax: Axes, runs: xr.Dataset, key: str, side: str) -> np.ndarray:
     """Put a key's words at 0, 1, 2 and so on, and return those places."""
     words = runs[key].values.tolist()
     ticks = words
-    if key == "potential":  # formulas are too long for ticks
-        ticks = [numbered_potential(formula, words) for formula in words]
+    if is_formula(key, words[0]):  # formulas are too long for ticks
+        ticks = [formula_tick(key, formula, words) for formula in words]
     axis = ax.xaxis if side == "x" else ax.yaxis
     axis.set_ticks(range(len(words)), ticks)
     AXIS_WORDS[axis] = words
     ax.set(**{f"{side}lim": (-0.5, len(words) - 0.5), f"{side}label": key_label(runs, key)})
     return np.arange(float(len(words)))
+
+
+def explain_ticks(ax: Axes, runs: xr.Dataset, key: str) -> None:
+    """If a key's ticks only number its formulas, spell those out in the panel's legend."""
+    values = runs[key].values.tolist()
+    if is_formula(key, values[0]):
+        for name in (key_equals(runs, key, formula, values) for formula in values):
+            if "=" in name:
+                plotting.legend_entry(ax, name, linestyle="none")
 
 
 def _is_geometric(values: np.ndarray) -> bool:

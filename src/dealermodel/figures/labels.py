@@ -28,7 +28,8 @@ from ..analysis.points import parameters_of, telling_axes
 from ..models import KEYS
 from ..models.formula_keys import FUNCTION
 from ..potentials.notation import for_figures
-from .catalogue import MOST_SERIES, Grid, a_few
+from ..provenance import Entries
+from .catalogue import MOST_SERIES, Grid, a_few, is_formula
 from .mathematics import as_latex, as_unicode
 
 R_LABEL = "$r$ [price]"
@@ -169,20 +170,19 @@ def _all_parameters(runs: xr.Dataset) -> str:
     """Name the keys that vary, and then those that all the runs share, in plain text."""
     parts = []
     for key, values in grid_of(runs).items():
-        if key == "potential" and len(values) > 1:
-            parts += [f"U_{k} = {formula_in_words(x)}" for k, x in enumerate(values, start=1)]
+        if is_formula(key, values[0]) and len(values) > 1:
+            for x in values:
+                parts.append(f"{plain_text(_numbered(key, x, values))} = {formula_in_words(x)}")
         elif len(values) > 1:
             parts.append(key_in_words(runs, key, values))
-    shared = []
-    for part in _shared_parameters(runs):
-        is_formula = part.startswith("$U$ ") and "potential" in runs.attrs
-        shared.append(f"U = {formula_in_words(runs.potential)}" if is_formula else plain_text(part))
+    shared = map(plain_text, _shared_parameters(runs, in_full=True))
     return "; ".join([*parts, ", ".join(shared)])
 
 
 def key_in_words(runs: xr.Dataset, key: str, values: Sequence[Any]) -> str:
-    if key == "potential":
-        return "; ".join(f"U = {formula_in_words(formula)}" for formula in values)
+    if is_formula(key, values[0]):
+        name = plain_text(_formula_symbol(key))
+        return "; ".join(f"{name} = {formula_in_words(formula)}" for formula in values)
     return f"{plain_text(key_symbol(runs, key))} = {listed(values)}"
 
 
@@ -193,8 +193,11 @@ def _sampling(runs: xr.Dataset) -> list[str]:
     return parts
 
 
-def _shared_parameters(runs: xr.Dataset) -> list[str]:
-    """Name the keys that all the runs share: the main ones, and any other that has been set."""
+def _shared_parameters(runs: xr.Dataset, in_full: bool = False) -> list[str]:
+    """Name the keys that all the runs share: the main ones, and any other that has been set.
+
+    With `in_full`, formulas are plain text, and even long ones are spelled out.
+    """
     model = model_of(runs)
     parts = []
     for axis in telling_axes(runs):
@@ -205,14 +208,30 @@ def _shared_parameters(runs: xr.Dataset) -> list[str]:
         if name in runs.attrs and name not in named_elsewhere and key.sweeps:
             is_set = runs.attrs[name] != model.model_fields[name].default
             # Which keys of a user's own model matter is not known, so all are named.
-            if is_set or name in _MAIN_KEYS or model.system is None:
+            if is_set and in_full and is_formula(name, runs.attrs[name]):
+                parts.append(key_in_words(runs, name, [runs.attrs[name]]))
+            elif is_set or name in _MAIN_KEYS or model.system is None:
                 parts.append(key_equals(runs, name, runs.attrs[name]))
+    parts += _memories(runs, in_full)
     for name, value in constants_of(runs).items():
         if name not in runs.dims:
             parts.append(key_equals(runs, name, value))
     if "time" in runs.coords and runs.time.size == 1:
         parts.append(f"$t$ = {runs.time.item():g}")
     return parts
+
+
+def _memories(runs: xr.Dataset, in_full: bool) -> list[str]:
+    """Give each memory of the user's own traders with its formulas, or only refer to them."""
+    if "memory" not in runs.attrs or not parameters_of(runs).has_own_traders:
+        return []
+    if not in_full:
+        return ["memory as in the caption"]
+    return [
+        f"the memory {as_unicode(name)} (from {as_unicode(x['start'])}, "
+        f"updated to {as_unicode(x['update'])})"
+        for name, x in Entries.of(runs.attrs["memory"]).items()
+    ]
 
 
 def _sample_size(runs: xr.Dataset) -> str:
@@ -245,7 +264,9 @@ def key_symbol(runs: xr.Dataset, key: str) -> str:
     if _is_constant(runs, key):
         is_symbol = len(as_unicode(key).partition("_")[0]) == 1
         return as_latex(key) if is_symbol else key
-    return f"${KEYS[key].symbol}$" if KEYS[key].symbol else key
+    symbol = KEYS[key].symbol
+    is_free = symbol == key or symbol not in constants_of(runs)  # a constant may be called c
+    return f"${symbol}$" if symbol and is_free else key
 
 
 def key_units(runs: xr.Dataset, key: str) -> str:
@@ -277,8 +298,8 @@ def key_equals(runs: xr.Dataset, key: str, value: Any, values: Sequence[Any] = (
         value = value.item()
     if isinstance(value, list | tuple):
         return f"{key} {shown(list(value))}"
-    if key == "potential":
-        return _potential_equals(value, values)
+    if is_formula(key, value):
+        return _formula_equals(key, value, values)
     if key == "depth" and not _is_constant(runs, key):
         return f"down to the depth {number_name(value, values)} $L$"
     if isinstance(value, str):
@@ -286,18 +307,30 @@ def key_equals(runs: xr.Dataset, key: str, value: Any, values: Sequence[Any] = (
     return f"{key_symbol(runs, key)} = {number_name(value, values)}"
 
 
-def _potential_equals(formula: str, formulas: Sequence[str]) -> str:
+def _formula_equals(key: str, formula: str, formulas: Sequence[str]) -> str:
     """Several formulas are numbered. One that is too long is spelled out only in the caption."""
     length = len(formula_in_words(formula))
     if len(formulas) < 2:
         is_short = length <= LONGEST_IN_HEADING
-        return f"$U$ = {_typeset(formula)}" if is_short else "$U$ as in the caption"
-    symbol = numbered_potential(formula, formulas)
+        symbol = _formula_symbol(key)
+        return f"{symbol} = {_typeset(formula)}" if is_short else f"{symbol} as in the caption"
+    symbol = _numbered(key, formula, formulas)
     return f"{symbol} = {_typeset(formula)}" if length <= LONGEST_IN_LEGEND else symbol
 
 
-def numbered_potential(formula: str, formulas: Sequence[str]) -> str:
-    return f"$U_{{{formulas.index(formula) + 1}}}$"
+def _formula_symbol(key: str) -> str:
+    return "$U$" if key == "potential" else key
+
+
+def formula_tick(key: str, formula: str, formulas: Sequence[str]) -> str:
+    """Return a formula's number among others. It must not pass for a formula that is a number."""
+    number = formulas.index(formula) + 1
+    return f"$U_{{{number}}}$" if key == "potential" else f"#{number}"
+
+
+def _numbered(key: str, formula: str, formulas: Sequence[str]) -> str:
+    tick = formula_tick(key, formula, formulas)
+    return tick if key == "potential" else f"{key} {tick}"
 
 
 def formula_in_words(formula: str) -> str:
@@ -310,9 +343,12 @@ def _typeset(formula: str) -> str:
 
 
 def typed_labels(runs: xr.Dataset) -> dict[str, str]:
-    """Return each potential and constant as it was typed, by its label. A CSV names them so."""
-    formulas = grid_of(runs).get("potential", ())
-    labels = {_potential_equals(x, formulas): f"$U$ = {for_figures(x)}" for x in formulas}
+    """Return each formula and constant as it was typed, by its label. A CSV names them so."""
+    labels = {}
+    for key, values in grid_of(runs).items():
+        for x in reversed(values):  # so that #12 is replaced before #1
+            if is_formula(key, x):
+                labels[_formula_equals(key, x, values)] = f"{_formula_symbol(key)} = {for_figures(x)}"
     return labels | {f"{key_symbol(runs, name)} = ": f"{name} = " for name in constants_of(runs)}
 
 

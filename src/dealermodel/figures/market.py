@@ -16,12 +16,19 @@ from ..analysis.axes import grid_of, own_seeds
 from ..analysis.distributions import price_changes_below
 from ..analysis.masses import density_between, edges_near
 from ..analysis.points import is_free, parameters_of, physics, points_of
-from ..errors import DealerModelWarning
+from ..errors import DealerModelError, DealerModelWarning
 from ..runs.simulation import sample_path
 from . import layout, plotting
 from .catalogue import MARKET_TRADERS, a_few
 from .intervals import without_transactions
-from .labels import NamedRuns, add_caption, by_panel, key_equals, left_out, sentences
+from .labels import NamedRuns, add_caption, by_panel, key_equals, left_out, named_series, sentences
+from .own_traders import (
+    ABOUT_THE_TENT,
+    PAPERS_TRADERS,
+    book_width,
+    measured_time_scale,
+    path_keys,
+)
 from .plotting import COLOURS, THEORY, ZERO_LINE, Look
 
 BID = COLOURS[0]
@@ -71,7 +78,8 @@ def book_and_path(point: xr.Dataset) -> Figure:
             "One short run from a flat book: every quote, the best on each side, and the "
             "transactions, which happen where the best bid meets the best ask."
         )
-    return add_caption(figure, point, by_panel(drawn), "", widened=bool(about_lines))
+    widened = bool(about_lines) and not parameters_of(point).has_own_traders
+    return add_caption(figure, point, by_panel(drawn), "", widened=widened)
 
 
 def _average_book_panel(ax: Axes, point: xr.Dataset) -> str:
@@ -79,7 +87,12 @@ def _average_book_panel(ax: Axes, point: xr.Dataset) -> str:
     line: Look = {"lw": 0.8}
     theory_name = ""
     about_lines = ""
-    if point.N.item() == 2:
+    has_own_traders = parameters_of(point).has_own_traders
+    if has_own_traders:
+        theory_name = PAPERS_TRADERS if is_free(point) else ""
+        about_lines = ABOUT_THE_TENT if theory_name else ""
+        line["linestyle"] = "--"
+    elif point.N.item() == 2:
         theory_name = "exact"
         about_lines = "The lines are exact."
     elif is_free(point):
@@ -87,16 +100,18 @@ def _average_book_panel(ax: Axes, point: xr.Dataset) -> str:
         about_lines = "The dashed tents are exact for two traders and for infinitely many."
         line["linestyle"] = "--"
 
-    edges = edges_near(point, np.linspace(-0.7, 0.7, 29) * point.L)
+    width = book_width(point) if has_own_traders else point.L
+    edges = edges_near(point, np.linspace(-0.7, 0.7, 29) * width)
     density = density_between(point, edges)
-    r = np.linspace(-0.55, 0.55, 441) * parameters_of(point).effective_spread
+    L = point.L if has_own_traders else parameters_of(point).effective_spread
+    r = np.linspace(-0.55, 0.55, 441) * L
     for side, shift, colour, marker in (
         ("bids", -point.L / 2, BID, "o"),
         ("asks", point.L / 2, ASK, "s"),
     ):
         plotting.seed_means(ax, density.x + shift, density, label=side, color=colour, marker=marker)
         if theory_name:
-            profile = theory.profile(r, **physics(point))
+            profile = theory.profile(r, **physics(point) | {"L": L})
             ax.plot(r + shift, profile, color=colour, label=f"_{theory_name}, {side}", **line)
     if theory_name:
         plotting.legend_entry(ax, theory_name, **line)
@@ -107,8 +122,15 @@ def _average_book_panel(ax: Axes, point: xr.Dataset) -> str:
 
 def _sample_path_panel(ax: Axes, point: xr.Dataset) -> None:
     N = point.N.item()
-    # A flat book takes time to spread.
-    path = simulate_path(point, parameters_of(point).time_scale * max(12 / (N - 1), 1.5))
+    time_scale = parameters_of(point).time_scale
+    if parameters_of(point).has_own_traders:
+        time_scale = measured_time_scale(point)
+    ax.set(xlabel="$t$ [time]", ylabel="quote [price]")
+    try:
+        path = simulate_path(point, time_scale * max(12 / (N - 1), 1.5))  # a flat book spreads
+    except DealerModelError:  # a user's formula can fail where none of the runs has got
+        plotting.explain_empty(ax, "The formulas failed\non this path")
+        return
     for side, quotes, best, colour in (
         ("ask", path.ask, path.ask.min("trader"), ASK),
         ("bid", path.bid, path.bid.max("trader"), BID),
@@ -117,7 +139,7 @@ def _sample_path_panel(ax: Axes, point: xr.Dataset) -> None:
         ax.plot(path.time, quotes, color=colour, lw=0.3, alpha=0.3, label=labels)
         ax.plot(path.time, best, color=colour, lw=0.7, label=f"best {side}")
     plot_transactions(ax, path)
-    ax.set(xlabel="$t$ [time]", ylabel="quote [price]", xlim=(0, path.time[-1].item()))
+    ax.set_xlim(0, path.time[-1].item())
     plotting.legend(ax, 0.12, loc="upper center", ncols=3)
 
 
@@ -132,6 +154,9 @@ def simulate_path(point: xr.Dataset, t_end: float) -> xr.Dataset:
     N = point.N.item()
     keys = {name: point.attrs[name] for name in ("L", "sigma", "scheme")}
     keys["dt"] = point["dt"].item()
+    if parameters_of(point).has_own_traders:
+        keys |= path_keys(point)
+        keys["dt"] = min(keys["dt"], t_end / 1000)  # their own step may be too long to draw
     t_end = np.clip(t_end, 100 * keys["dt"], PATH_MOST_STEPS * keys["dt"])
     if parameters_of(point).has_formula:
         table = point.potential_energy.dropna("distance")
@@ -242,6 +267,16 @@ def order_book(runs: xr.Dataset) -> Figure:
     return add_caption(figure, runs, drawn, to_see, widened=False)
 
 
+def _spreads(point: xr.Dataset) -> np.ndarray:
+    """Return the spreads as the theory has them. The user's own traders have no theory."""
+    parameters = parameters_of(point)
+    return parameters.each_spread if parameters.has_own_traders else parameters.effective_spreads
+
+
+def _has_mean_field(runs: xr.Dataset) -> bool:
+    return is_free(runs) and not parameters_of(runs).has_own_traders
+
+
 def _quotes_panel(ax: Axes, runs: xr.Dataset, all_series: Sequence[NamedRuns]) -> None:
     for series, look in plotting.with_looks(all_series):
         _plot_quotes(ax, series.runs.ask_profile, look | {"label": series.label})
@@ -249,8 +284,8 @@ def _quotes_panel(ax: Axes, runs: xr.Dataset, all_series: Sequence[NamedRuns]) -
         _plot_quotes(ax, series.runs.bid_profile, pale)
     largest_N = all_series[-1].runs
     is_gamma = runs.attrs.get("spreads") == "gamma"
-    reach = 2.2 * runs.L if is_gamma else 1.3 * parameters_of(largest_N).effective_spreads.max()
-    if is_gamma and is_free(runs):
+    reach = 2.2 * runs.L if is_gamma else 1.3 * _spreads(largest_N).max()
+    if is_gamma and _has_mean_field(runs):
         r = np.linspace(-reach, reach, 601)
         limit = theory.mean_field_asks(abs(r), parameters_of(largest_N).effective_spread)
         ax.plot(r, limit, lw=0.8, label="mean field", **THEORY)
@@ -266,12 +301,12 @@ def _plot_quotes(ax: Axes, density: xr.DataArray, look: Look) -> None:
 
 def _activity_panel(ax: Axes, runs: xr.Dataset, all_series: Sequence[NamedRuns]) -> None:
     for series, look in plotting.with_looks(all_series):
-        spreads = parameters_of(series.runs).effective_spreads
+        spreads = _spreads(series.runs)
         traders = a_few(np.argsort(spreads), _MOST_TRADERS)
         rates = series.runs.transaction_rate.isel(trader=traders)
         plotting.seed_means(ax, spreads[traders], rates, label=f"_{series.name}", **look)
-    spreads = parameters_of(all_series[-1].runs).effective_spreads
-    if is_free(runs) and spreads.max() > spreads.min():
+    spreads = _spreads(all_series[-1].runs)
+    if _has_mean_field(runs) and spreads.max() > spreads.min():
         x = np.geomspace(spreads.min(), spreads.max())
         limit = theory.mean_field_rate(x, runs.sigma)
         ax.plot(x, limit, lw=0.8, label=r"$4\sigma^2/L_i^2$", **THEORY)
@@ -288,12 +323,9 @@ def trend(runs: xr.Dataset) -> Figure:
     """Draw price paths, the law of price changes and their autocorrelation, for each trend."""
     if not runs.transactions.sum():
         return without_transactions(runs)
-    trends = grid_of(runs).get("trend", ())
-    has_trend = any(trends) or bool(runs.attrs.get("trend"))
-    all_series = []
-    for point in points_of(runs):
-        name = key_equals(runs, "trend", point.attrs.get("trend", 0), trends)
-        all_series.append(NamedRuns(point, name if has_trend else "no trend"))
+    has_trend = any(grid_of(runs).get("trend", ())) or bool(runs.attrs.get("trend"))
+    has_own_traders = parameters_of(runs).has_own_traders
+    all_series = named_series(runs) if has_own_traders else _each_trend(runs, has_trend)
     has_path = bool(runs.sizes["trade"])
     has_changes = any(_has_price_changes(series.runs) for series in all_series)
     if not (has_path or has_changes):
@@ -308,12 +340,13 @@ def trend(runs: xr.Dataset) -> Figure:
     for ax, panel in zip(axes, panels, strict=True):
         panel.draw(ax, all_series)
     plotting.name_panels(axes, *(panel.title for panel in panels))
-    if has_trend:
+    if has_trend or has_own_traders:
         for series, look in plotting.with_looks(all_series):
-            plotting.legend_entry(axes[0], series.name, **look, markersize=3, lw=0.7)
+            plotting.legend_entry(axes[0], series.label, **look, markersize=3, lw=0.7)
         layout.legend_below(figure, axes)
+    names_trend = has_trend and not has_own_traders  # whose formulas may have their own c
     drawn = sentences(
-        "The price under trend following of strength c." if has_trend else "The price.",
+        "The price under trend following of strength c." if names_trend else "The price.",
         by_panel([panel.description for panel in panels]),
     )
     to_see = ""
@@ -322,11 +355,20 @@ def trend(runs: xr.Dataset) -> Figure:
     return add_caption(figure, runs, drawn, to_see, widened=False)
 
 
+def _each_trend(runs: xr.Dataset, has_trend: bool) -> list[NamedRuns]:
+    trends = grid_of(runs).get("trend", ())
+    all_series = []
+    for point in points_of(runs):
+        name = key_equals(runs, "trend", point.attrs.get("trend", 0), trends)
+        all_series.append(NamedRuns(point, name if has_trend else "no trend"))
+    return all_series
+
+
 def _price_path_panel(ax: Axes, all_series: Sequence[NamedRuns]) -> None:
     for series, look in plotting.with_looks(all_series):
         start = series.runs.isel(seed=0, trade=slice(PATH_TRADES))
         price = start.trade_price.values
-        label = f"_{series.name}"
+        label = f"_{series.label}"
         ax.plot(start.trade_time, price - price[:1], color=look["color"], lw=0.7, label=label)
     plotting.explain_if_empty(ax, _TOO_FEW)
     ax.set(xlabel="$t$ [time]", ylabel="$p(t) - p(0)$ [price]")
@@ -341,7 +383,7 @@ def _price_change_panel(ax: Axes, all_series: Sequence[NamedRuns]) -> None:
     ax.set(xscale="log", yscale="log", xlabel=r"$|\Delta p|$ [price]", ylabel=_DENSITY_LABEL)
     for series, look in plotting.with_looks(all_series):
         if _has_price_changes(series.runs):
-            _plot_price_changes(ax, series.runs, look | {"label": f"_{series.name}"})
+            _plot_price_changes(ax, series.runs, look | {"label": f"_{series.label}"})
     plotting.explain_if_empty(ax, _TOO_FEW)
 
 
@@ -365,7 +407,7 @@ def _memory_panel(ax: Axes, all_series: Sequence[NamedRuns]) -> None:
     for series, look in plotting.with_looks(all_series):
         if _has_price_changes(series.runs):
             correlation = series.runs.price_change_autocorrelation.isel(lag=slice(1, 21))
-            joined = look | {"label": f"_{series.name}", "linestyle": "-", "lw": 0.4}
+            joined = look | {"label": f"_{series.label}", "linestyle": "-", "lw": 0.4}
             plotting.seed_means(ax, correlation.lag, correlation, **joined)
     plotting.explain_if_empty(ax, _TOO_FEW)
     ax.axhline(0, label="_no memory", **ZERO_LINE)

@@ -86,6 +86,8 @@ class _Unicode:
 
     def name(self, name: str) -> str:
         """A letter is a symbol, and so is a Greek one that is spelled out. A word stays upright."""
+        if name in ("last_change", "last_interval"):  # these are two words, and have no index
+            return self.upright(name)
         base, _, index = name.partition("_")
         if base and index.isalnum():
             return self.subscript(self.name(base), self.name(index))

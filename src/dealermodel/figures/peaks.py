@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 
 from .._helpers.wording import some_N
 from ..analysis import estimate
-from ..analysis.points import points_of
+from ..analysis.points import parameters_of, points_of
 from ..analysis.predictions import solved_masses
 from ..analysis.tails import FEWEST_SEEDS, main_tail, peak_of_each
 from . import layout, plotting
@@ -37,6 +37,8 @@ TOO_FEW_N = "Two values of N cannot show a peak."
 def without_a_tail(runs: xr.Dataset) -> Figure:
     """Draw what stands in for a figure of the tail if no run has reached it."""
     advice = "Longer runs, a weaker potential or `model: far_tail` reach further."
+    if parameters_of(runs).has_own_traders:  # which that model does not take
+        advice = "Longer runs reach further, unless the formulas hold the traders back."
     return layout.only_a_message(runs, "No run reached the tail", advice)
 
 

@@ -30,9 +30,9 @@ from .labels import (
     sentences,
     series_left_out,
 )
+from .own_traders import ABOUT_THE_BOOK, book_width, plot_papers_tent
 from .plotting import MARKERS, REFERENCE, THEORY, Look
 
-ABOUT_THE_BOOK = "The density φ of a trader's midprice r, relative to the centre of mass."
 #: The most values of N that are drawn on either side of the reference N
 MOST_CURVES = 5
 _COLOURS_OF_FEWER = ("#999999", "#56B4E9", "#0072B2", "#009E73", "#CC79A7")
@@ -103,13 +103,14 @@ def against_N(runs: xr.Dataset) -> Figure:
         about_ratios = left_out(runs, with_ratio, "That comparison")
         text = sentences(text, "Lines join the ratios.", about_ratios)
     text += " Points that are mostly noise are left out."
-    return add_caption(figure, runs, text, _what_the_ratios_show(runs, ratios, reference))
+    to_see = _what_the_ratios_show(runs, ratios, reference)
+    return add_caption(figure, runs, text, to_see, widened=not parameters_of(runs).has_own_traders)
 
 
 def _reference_N(runs: xr.Dataset) -> int:
     """Return the N at which the paper finds the widest tail, or else that with most beyond L/2."""
     all_N = runs.N.values.tolist()
-    if PAPER_N_STAR in all_N[1:-1] and is_free(runs):
+    if PAPER_N_STAR in all_N[1:-1] and is_free(runs) and parameters_of(runs).has_paper_traders:
         return PAPER_N_STAR
     mass, _ = estimate(mass_beyond(runs, [runs.L / 2]).squeeze("x"))
     return all_N[mass.values.argmax()] if mass.values.any() else all_N[-1]
@@ -143,17 +144,20 @@ def tail_density(runs: xr.Dataset, first: float, width: float) -> tuple[xr.DataA
 
 
 def _book_panel(ax: Axes, runs: xr.Dataset, looks: Mapping[int, Look]) -> None:
-    edges = edges_near(runs, np.arange(-0.75, 0.76, 0.025) * runs.L)
+    width = book_width(runs) if parameters_of(runs).has_own_traders else runs.L
+    edges = edges_near(runs, np.arange(-0.75, 0.76, 0.025) * width)
     density = density_between(runs, edges)
     for N in runs.N.values:
         plotting.seed_means(ax, density.x, density.sel(N=N), label=f"$N$ = {N}", **looks[N])
     plot_limits(ax, runs, np.linspace(-0.8, 0.8, 321) * runs.L, looks)
-    ax.set(xlim=(-0.8 * runs.L, 0.8 * runs.L), xlabel=R_LABEL, ylabel=PHI_LABEL)
+    ax.set(xlim=(-0.8 * width, 0.8 * width), xlabel=R_LABEL, ylabel=PHI_LABEL)
     plotting.legend(ax, loc="upper left")
 
 
 def plot_limits(ax: Axes, runs: xr.Dataset, r: np.ndarray, looks: Mapping[int, Look]) -> list[str]:
     """Plot the profiles of two traders and of infinitely many. Return sentences on those lines."""
+    if parameters_of(runs).has_own_traders:
+        return [plot_papers_tent(ax, runs, r)]
     fewest = runs.isel(N=0)
     most = runs.isel(N=-1)
     if is_free(runs):
@@ -197,7 +201,8 @@ def _tail_panel(ax: Axes, runs: xr.Dataset, looks: Mapping[int, Look]) -> str:
         point = runs.isel(N=place)
         colour = looks[N]["color"]
         plotting.error_bars(ax, mean.x, mean[place], error[place], label=f"$N$ = {N}", **looks[N])
-        if N >= NLO_FROM and runs.N[-1] == N and is_free(point):
+        is_plain = is_free(point) and parameters_of(point).has_paper_traders
+        if N >= NLO_FROM and runs.N[-1] == N and is_plain:
             formula = theory.nlo_profile(r, N, parameters_of(point).effective_spread)
             label = f"formula, $N$ = {N}"
             plotting.theory_curve(ax, r, formula, label=label, color=colour, lw=1, ls=":")
@@ -247,6 +252,8 @@ def _ratio_panel(
 
 
 def _what_the_ratios_show(runs: xr.Dataset, ratios: Mapping[int, _Ratio], reference: int) -> str:
+    if not ratios and parameters_of(runs).has_own_traders:
+        return ""
     if not ratios:
         return "Two traders never pass L/2, so any density beyond it comes from having more."
 
@@ -290,6 +297,8 @@ def against_u(runs: xr.Dataset) -> Figure:
         edges = edges_near(runs, np.linspace(-1, 1, 41) * reach)
     else:
         reach = 0.75 * max(parameters_of(first).effective_spreads.max(), runs.L)
+        if parameters_of(runs).has_own_traders:
+            reach = 0.75 * book_width(runs)
         edges = edges_near(runs, np.linspace(-1, 1, 61) * reach)
 
     figure, panels = _potential_layout(runs, has_residuals=is_exact, shows_U=shows_U)
@@ -356,7 +365,7 @@ def _books_panel(
 ) -> None:
     has_theory = parameters_of(runs).has_paper_traders
     is_pair = bool(runs.N == 2)
-    L = parameters_of(all_series[0].runs).effective_spread
+    L = parameters_of(all_series[0].runs).effective_spread  # which only the theory uses
     r = np.linspace(-0.55, 0.55, 551) * L
     for series, look in plotting.with_looks(all_series):
         density = density_between(series.runs, edges)

@@ -15,24 +15,24 @@ from .._helpers.wording import joined
 from ..analysis.axes import model_of, observables_of, seed_counts
 from ..analysis.estimates import Estimated, declared_columns, estimates
 from ..analysis.extrapolation import bias_terms, depends_on_step, fit
-from ..analysis.points import points_of
+from ..analysis.points import parameters_of, points_of
 from ..analysis.predictions import predicted
 from ..models.variables import Estimate
 from . import layout, plotting
 from .catalogue import a_few
-from .key_axes import key_axis
+from .key_axes import explain_ticks, key_axis
 from .labels import (
     SEE_THE_NOTES,
     NamedRuns,
     add_caption,
     axis_label,
     by_panel,
-    key_equals,
     key_symbol,
     named_series,
     plain_text,
     sentences,
 )
+from .own_traders import IF_FORGETFUL
 from .peaks import mark_ridge
 from .plotted_numbers import CELL_CENTRES
 from .plotting import HOLLOW, REFERENCE, ZERO_LINE, Look, Marks
@@ -77,16 +77,13 @@ def against(runs: xr.Dataset, key: str) -> Figure:
             marks |= plotting.theory_rings(ax, x[some], theory, color=colour, label=label)
     if marks:
         plotting.legend_entry(figure.axes[0], "theory", **marks.look)
-    if key == "potential":  # the ticks only number the formulas
-        formulas = runs.potential.values.tolist()
-        for name in (key_equals(runs, key, formula, formulas) for formula in formulas):
-            if "=" in name:
-                plotting.legend_entry(figure.axes[0], name, linestyle="none")
+    explain_ticks(figure.axes[0], runs, key)
     layout.legend_below(figure, panels.values())
     drawn = sentences(
         f"The estimates of summary.csv against {plain_text(key_symbol(runs, key))}.",
         _about_columns(runs, panels),
         _about_unknown(columns),
+        IF_FORGETFUL if "fano_factor" in columns and parameters_of(runs).has_own_traders else "",
     )
     to_see = f"{marks.words} are the theory. Where it holds, the points lie on them."
     return add_caption(figure, runs, drawn, to_see if marks else "", widened=bool(marks))

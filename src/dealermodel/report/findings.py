@@ -14,7 +14,7 @@ from ..models.warnings import warnings_about
 from .captions import kind_of_picture
 from .estimates import about_estimates
 from .peaks import Peaks
-from .tables import Row, read_table, varied_keys
+from .tables import Row, read_table, varied_keys, warning_on_step
 
 #: The report is headed by so many figures of different kinds, and by any further `_AGAINST_A_KEY`.
 MOST_MAIN_FIGURES = 4
@@ -120,7 +120,7 @@ class Findings:
 
     def _table(self, study: str, name: str) -> list[Row]:
         path = self.results / study / name
-        return read_table(path) if path in self.inputs else []
+        return read_table(path, self.studies[study]) if path in self.inputs else []
 
     @cached_property
     def _peaks(self) -> dict[str, Peaks]:
@@ -184,7 +184,10 @@ class Findings:
         paragraphs.extend(self._about_claims())
         paragraphs.extend(self._about_potentials())
         for name, study in self.studies.items():
-            for warning in warnings_about(study.points):
+            warnings = list(warnings_about(study.points))
+            if study.points[0].has_own_traders:
+                warnings.append(warning_on_step(self._table(name, "summary.csv")))
+            for warning in filter(None, warnings):
                 paragraphs.append(f"Warning for the study {name}: {warning}")
         return paragraphs
 

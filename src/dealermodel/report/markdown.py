@@ -37,6 +37,16 @@ def numbers(text: str) -> str:
     return _POWER_OF_TEN.sub(lambda x: rf"${x[1]}\times10^{{{int(x[2])}}}$", text)
 
 
+def percentages(shares: Sequence[float]) -> str:
+    """Write the range of some shares in per cent, to two digits.
+
+    >>> percentages([0.00412, 0.0131])
+    '0.41 to 1.3'
+    """
+    rounded = [float(f"{100 * share:.2g}") for share in (min(shares), max(shares))]
+    return numbers(" to ".join(dict.fromkeys(f"{percent:g}" for percent in rounded)))
+
+
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """Lay out cells that are already Markdown.
 

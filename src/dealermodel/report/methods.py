@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from .. import theory
 from ..config import Study
 from ..models import Dealer, Parameters, System
@@ -15,7 +17,7 @@ from ..models.white_noise import WhiteNoise
 from ..potentials.shapes import LEAP_BIAS
 from ..provenance import EDITED, UNKNOWN, UP_TO_0_3, versions
 from ..sweep.stores.reading import open_store
-from . import markdown
+from . import markdown, own_traders
 from .frames import about_frames
 from .seeds_and_errors import SampledStudy, about_errors, studies_named
 from .settings import Symbols, about_studies, engine_of, symbols_for, values_in
@@ -69,18 +71,19 @@ def methods_text(studies: Sequence[Study], results: Path, analyses: Sequence[Ver
     Returns:
         Markdown, with a paragraph for each topic, a table of the studies, and the references.
     """
-    stores = [open_store(results / study.name / "runs.zarr").attrs for study in studies]
+    stores = [open_store(results / study.name / "runs.zarr") for study in studies]
     samples = [SampledStudy.read(study, results / study.name / "summary.csv") for study in studies]
     symbols = symbols_for(studies)
     blocks = [
         "# Methods",
         _paragraph("Model", _about_models(studies, symbols)),
-        _paragraph("Time steps", _about_schemes(_of_the_paper(studies))),
+        _paragraph("Traders", own_traders.about_traders(studies)),
+        _paragraph("Time steps", _about_schemes(_of_the_paper(studies), stores)),
         _paragraph("Algorithm", _about_engines(studies)),
         *about_studies(samples, symbols),
         _paragraph("Frames", about_frames(studies)),
         _paragraph("Errors", about_errors(samples)),
-        _paragraph("Software", about_software(stores, analyses)),
+        _paragraph("Software", about_software([runs.attrs for runs in stores], analyses)),
         f"[1] {_PAPER}",
         f"[2] {citation()}",
     ]
@@ -146,31 +149,44 @@ def _about_traders(studies: Sequence[Study], symbols: Symbols) -> Iterator[str]:
         )
 
 
-def _about_schemes(studies: Sequence[Study]) -> Iterator[str]:
+def _about_schemes(studies: Sequence[Study], stores: Sequence[xr.Dataset]) -> Iterator[str]:
     points: list[Any] = [x for study in studies for x in study.points if hasattr(x, "scheme")]
     paper = [x for x in points if x.scheme == "paper"]
     if paper:
-        excess = [100 * (theory.effective_spread(x.step, x.L, x.sigma) / x.L - 1) for x in paper]
-        rounded = [float(f"{percent:.2g}") for percent in (min(excess), max(excess))]
-        ends = dict.fromkeys(f"{percent:g}" for percent in rounded)
-        yield (
-            r"The scheme of [1], called `paper` below, takes Euler steps of length $\Delta t$, and "
-            "looks for a transaction after each. It misses crossings within a step, and so to "
-            r"leading order acts as if the spread were $L + 0.5826\,\sigma (2\Delta t)^{1/2}$, "
-            f"which here is {markdown.numbers(' to '.join(ends))} % more than $L$."
-        )
-        if any(getattr(x, "spreads", "equal") != "equal" for x in paper):
-            yield "Unequal spreads are each widened by that same length."
-        yield (
-            "Estimates keep that bias unless they are called corrected or extrapolated. A theory "
-            "that is held against them has the widened spread."
-        )
-    if len(paper) < len(points):
+        yield from _about_papers_scheme(paper, stores)
+    continuous = [x for x in points if x.scheme != "paper"]
+    if continuous:
+        # What a step costs the user's own traders is said with their engine.
+        has_order = not all(x.has_own_traders for x in continuous)
+        order = r", so its error is of order $\Delta t$ and not $\Delta t^{1/2}$"
         yield (
             r"The `continuous` scheme takes steps of length $\Delta t$, and finds the crossings "
-            r"within a step from the Brownian bridge, so its error is of order $\Delta t$ and not "
-            r"$\Delta t^{1/2}$."
+            f"within a step from the Brownian bridge{order if has_order else ''}."
         )
+
+
+def _about_papers_scheme(points: Sequence[Any], stores: Sequence[xr.Dataset]) -> Iterator[str]:
+    yield (
+        r"The scheme of [1], called `paper` below, takes Euler steps of length $\Delta t$, and "
+        "looks for a transaction after each."
+    )
+    usual = [x for x in points if not x.has_own_traders]
+    if usual:
+        excess = [theory.effective_spread(x.step, x.L, x.sigma) / x.L - 1 for x in usual]
+        yield (
+            "It misses crossings within a step, and so to leading order acts as if the spread were "
+            r"$L + 0.5826\,\sigma (2\Delta t)^{1/2}$, "
+            f"which here is {markdown.percentages(excess)} % more than $L$."
+        )
+    else:
+        yield "It misses crossings within a step, and so acts as if the spread were wider."
+    if any(getattr(x, "spreads", "equal") != "equal" for x in usual):
+        yield "Unequal spreads are each widened by that same length."
+    if len(usual) < len(points):
+        yield own_traders.about_widening(stores)
+    yield "Estimates keep that bias unless they are called corrected or extrapolated."
+    if usual:
+        yield "A theory that is held against them has the widened spread."
 
 
 def _is_tabulated(point: Parameters) -> bool:
@@ -197,6 +213,7 @@ def _about_engines(studies: Sequence[Study]) -> Iterator[str]:
         yield (
             "The direct engine takes every step of every trader, and adds no bias to the scheme's."
         )
+    yield from own_traders.about_engine(studies)
     if any("wall_foot" in x.arguments for x in points):
         yield "While a trader is on a steep wall of the potential, each step is taken in parts."
     if any(engine_of(x) == "splitting" for x in points):

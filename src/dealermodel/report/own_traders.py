@@ -1,16 +1,17 @@
 """The part of the methods on traders of the user's own, in Markdown with mathematics in TeX."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import xarray as xr
 
 from .._helpers.wording import joined
+from ..analysis.own_traders import measured_widening
 from ..config import Study
 from ..models import Dealer
 from ..models.formula_keys import names_in
 from ..models.trader_keys import NONE, PAPERS
 from . import markdown
-from .seeds_and_errors import SampledStudy, studies_named
+from .seeds_and_errors import studies_named
 
 #: What each name stands for, if a formula uses it
 _NAMES = {
@@ -27,8 +28,6 @@ _NAMES = {
     "last_change": "`last_change` is the change of price at the last transaction, and 0 at first",
     "noise": "`noise` is a standard normal number, drawn afresh for each requote and each update",
 }
-#: The summary's notes on the step have these words.
-_STEP_TOO_LONG = "is too long for the noise or the drift"
 
 
 def own_points(studies: Sequence[Study]) -> list[Dealer]:
@@ -61,13 +60,15 @@ def about_traders(studies: Sequence[Study]) -> Iterator[str]:
     if not points:
         return
     names = [study.name for study in studies if own_points([study])]
-    subject = "Our traders" if len(names) == len(studies) else f"The traders of {studies_named(names)}"
+    subject = "Our traders"
+    if len(names) < len(studies):
+        subject = f"The traders of {studies_named(names)}"
     yield (
         f"{subject} are not those of [1], but follow the formulas that are given below: "
-        r"$dz_i = (\mathrm{drift}_i - U'(r_i))\,dt + \mathrm{volatility}_i\,dW_i$, in Itô's sense. "
-        "After a transaction, each of its two traders moves its midprice to the price plus its own "
-        r"requote. Where no formula is given, the volatility is $\sigma$, and the drift and the "
-        "requote are 0. Every run starts with all midprices at 0."
+        r"$dz_i = (\mathrm{drift}_i - U'(r_i))\,dt + \mathrm{volatility}_i\,dW_i$, in Itô's "
+        "sense. After a transaction, each of its two traders moves its midprice to the price plus "
+        r"its own requote. Where no formula is given, the volatility is $\sigma$, and the drift "
+        "and the requote are 0. Every run starts with all midprices at 0."
     )
     if any(point.memory for point in points):
         yield (
@@ -83,17 +84,14 @@ def about_traders(studies: Sequence[Study]) -> Iterator[str]:
         yield f"In the formulas, {'; '.join(meanings)}."
 
 
-def about_widening(stores: Sequence[xr.Dataset]) -> Iterator[str]:
+def about_widening(stores: Sequence[xr.Dataset]) -> str:
     """Say by how much the paper's scheme widened the spread, which only the runs can tell."""
-    from ..analysis.own_traders import measured_widening  # which other studies need not load
-
     shares = [measured_widening(runs) for runs in stores if "overshoot" in runs.data_vars]
     known = [float(x) for share in shares for x in share.values.flat if x > 0]
-    text = "With formulas for the traders, it widens the spread by the mean overshoot of the quotes"
+    text = "For traders who follow formulas, it adds the mean distance by which two quotes crossed"
     if known:
-        ends = dict.fromkeys(f"{float(f'{100 * x:.2g}'):g}" for x in (min(known), max(known)))
-        text += f", which we measured as {markdown.numbers(' to '.join(ends))} % of $L$"
-    yield f"{text}."
+        text += f", which we measured as {markdown.percentages(known)} % of $L$"
+    return f"{text}."
 
 
 def about_engine(studies: Sequence[Study]) -> Iterator[str]:
@@ -114,8 +112,9 @@ def about_engine(studies: Sequence[Study]) -> Iterator[str]:
     yield from _about_steady([x for x in points if x.is_steady])
     yield from _about_held([x for x in points if not x.is_steady])
     if any(point.is_tabulated for point in points):
-        yield "It reads the force of a potential's formula from a table."
-    yield from _about_chains({x.scheme for x in points if x.own_traders.requote != PAPERS["requote"]})
+        yield "That engine reads the force of a potential's formula from a table."
+    with_requote = [x for x in points if x.own_traders.requote != PAPERS["requote"]]
+    yield from _about_chains({point.scheme for point in with_requote})
 
 
 def _about_steady(points: Sequence[Dealer]) -> Iterator[str]:
@@ -123,13 +122,13 @@ def _about_steady(points: Sequence[Dealer]) -> Iterator[str]:
         return
     leaps = "it leaps over many steps, and " if any(x.leap > 1 for x in points) else "it "
     yield (
-        "Where there is no potential, and the volatility and the drift change only at transactions, "
-        f"{leaps}adds no bias to the scheme's."
+        "Where there is no potential, and the volatility and the drift change only at "
+        f"transactions, {leaps}adds no bias to the scheme's."
     )
     if any(point.scheme == "continuous" for point in points):
         yield (
-            r"The `continuous` scheme is then exact, and $\Delta t$ only sets the resolution of the "
-            "recorded times."
+            r"The `continuous` scheme is then exact, and $\Delta t$ only sets the resolution of "
+            "the recorded times."
         )
 
 
@@ -149,21 +148,10 @@ def _about_held(points: Sequence[Dealer]) -> Iterator[str]:
 
 
 def _about_chains(schemes: set[str]) -> Iterator[str]:
-    times: Mapping[str, str] = {
+    times = {
         "continuous": "at the same instant in the `continuous` scheme",
         "paper": "in a later step of the `paper` scheme, if the quotes still cross",
     }
     when = [text for scheme, text in times.items() if scheme in schemes]
     if when:
         yield f"A requote that crosses another trader's quote makes a transaction {joined(when)}."
-
-
-def about_long_steps(sample: SampledStudy) -> Iterator[str]:
-    """Repeat the summary's warning, if the runs found their step too long."""
-    count = sum(_STEP_TOO_LONG in str(each.rows[0]["note"]) for each in sample.points)
-    if count:
-        where = f"at {count} of the {len(sample.points)} points " if len(sample.points) > 1 else ""
-        yield (
-            f"Warning: {where}the step was too long for the noise or the drift that the runs met. "
-            "The notes of summary.csv name a shorter one."
-        )

@@ -81,6 +81,7 @@ def render(studies: Sequence[Study], results: Path, inputs: Sequence[Path] | Non
     points = [study.points[0] for study in studies]
     return _template().render(
         has_papers_model=any(point.system for point in points),
+        own_traders=[study.name for study in studies if study.points[0].has_own_traders],
         own_models={point.model: point.description for point in points if not point.system},
         sentences=findings.sentences(),
         leading=[pictures[path] for path in findings.main_figures],
@@ -142,7 +143,7 @@ def _section(study: Study, findings: Findings, pictures: Mapping[Path, _Picture]
 def _table(study: Study, path: Path) -> _Table:
     """The page rounds the estimates, but the keys keep enough digits to tell the points apart."""
     names = value_names(study)
-    rows = read_table(path)
+    rows = read_table(path, study)
     shown = rows
     if path.name == "turnover.csv":  # which has the key `depth` under another name
         names[study.points[0].depth_column] = names.pop("depth", {})
@@ -163,7 +164,9 @@ def _cell(value: Any, digits: int = 5) -> str:
             return ", ".join(told_apart(value, digits))
         return ", ".join(_cell(item, digits) for item in value)
     if isinstance(value, dict):
-        return ", ".join(f"{name}: {_cell(item, digits)}" for name, item in value.items())
+        texts = {name: _cell(item, digits) for name, item in value.items()}
+        texts |= {name: f"{{{texts[name]}}}" for name in value if isinstance(value[name], dict)}
+        return ", ".join(f"{name}: {text}" for name, text in texts.items())
     if isinstance(value, float):
         if value.is_integer() and abs(value) < 1e12:
             return str(int(value))

@@ -10,6 +10,7 @@ from .._helpers.paper import PEAK_IN_A_GAP
 from .._helpers.wording import first_to_last, joined, some_N
 from ..config import Study
 from ..figures.catalogue import FEWEST_FOR_A_PEAK
+from ..models.trader_keys import PAPERS
 from .dependence import Places, Reading, describe, effect_of, key_as_noun
 from .tables import Row, varied_keys
 
@@ -93,7 +94,7 @@ class Peaks:
         Returns:
             At most three sentences, of which the first names the study.
         """
-        opening = f"In the study {self._study.name}{self._fixed_potential()}, "
+        opening = f"In the study {self._study.name}{self._fixed_formulas()}, "
         best = max(self._curves, key=self._sharpness)
         if self._keys:
             sentences = [opening + self._about_keys(), self._about_unresolved()]
@@ -129,11 +130,10 @@ class Peaks:
         ((status, _),) = Counter(row["status"] for row in rows).most_common(1)
         return f"{subject} is unresolved ({status.removeprefix('unresolved: ')})."
 
-    def _fixed_potential(self) -> str:
-        """Name a potential that all points share, because it moves the peak."""
-        fixed = {}
-        if self._study.settings.get("potential"):
-            fixed["potential"] = self._study.settings["potential"]
+    def _fixed_formulas(self) -> str:
+        """Name a potential or traders that all points share, because they move the peak."""
+        settings = self._study.settings
+        fixed = {key: settings[key] for key in ("potential", *PAPERS) if settings.get(key)}
         if "u" not in self._keys and self._curves[0].rows[0].get("u"):
             fixed["u"] = self._curves[0].rows[0]["u"]
         words = [self._places.point({key: value}) for key, value in fixed.items()]

@@ -41,7 +41,7 @@ class SampledStudy(NamedTuple):
     @classmethod
     def read(cls, study: Study, summary: Path) -> "SampledStudy":
         rows = defaultdict(list)
-        for row in read_table(summary):
+        for row in read_table(summary, study):
             rows[tuple(row[key] for key in study.grid)].append(row)
         points = []
         for point in study.points:

@@ -11,11 +11,13 @@ from typing import Any
 from .._helpers.wording import joined, told_apart
 from ..config import Study
 from ..models import KEYS, Parameters, System, Transient
+from ..models import trader_keys
 from ..models.base import Stepped
 from ..models.formula_keys import names_in
 from ..models.warnings import warnings_about
 from ..potentials.notation import LEFT_SIDE
 from . import markdown
+from .own_traders import worded_formulas
 from .seeds_and_errors import (
     SampledStudy,
     about_runs_column,
@@ -25,6 +27,7 @@ from .seeds_and_errors import (
     runs_cell,
     studies_named,
 )
+from .tables import warning_on_step
 
 #: How the text writes a key in TeX, where that is not the key's own name
 _SYMBOLS = {
@@ -248,6 +251,9 @@ def _notes(sample: SampledStudy, symbols: Symbols) -> Iterator[str]:
     if rounding > _NOTABLE_ROUNDING:
         yield f"Rounding to whole steps changes the times by up to {100 * rounding:.3g} %."
     yield from about_targets(sample)
+    about_step = warning_on_step([each.rows[0] for each in sample.points])
+    if about_step:
+        yield f"Warning: {about_step}"
     for warning in warnings_about(study.points):
         yield f"Warning: {markdown.prose(warning)}"
 
@@ -258,7 +264,7 @@ def _settings(sample: SampledStudy) -> Settings:
     settings = {"engine": markdown.literal(joined(engines))}
     if study.points[0].system is None:  # the engine tells which of the paper's models it is
         settings["model"] = markdown.literal(study.model)
-    settings |= _worded_parameters(study)
+    settings |= _worded_parameters(study) | worded_formulas(study)
     constants = [f"{markdown.literal(x)} = {_worded(own)}" for x, own in _constants(study).items()]
     if constants:
         settings["constants"] = "; ".join(constants)
@@ -284,6 +290,7 @@ def _worded_parameters(study: Study) -> dict[str, str]:
     if any(values_in([study], "trend")):
         keys.append("trend_scale")  # which the settings leave out while it has its default
     unlisted = {*_UNLISTED_KEYS, "constants", *_constants(study), *_idle_keys(study)}
+    unlisted |= set(trader_keys.KEYS)  # `worded_formulas` has those
     texts = {}
     for key in keys:
         if key in KEYS and key not in unlisted:

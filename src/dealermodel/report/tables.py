@@ -1,7 +1,7 @@
 """Read the tables of a results folder, and name the values of their keys."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,19 @@ from ..config import Study
 Row = dict[str, Any]
 
 
-def read_table(path: Path) -> list[Row]:
-    """Read a CSV of ours. Numbers become floats, but a formula or a study called 007 stays text."""
-    text_column = "study" if path.name == "claims.csv" else "potential"
+def read_table(path: Path, study: Study | None = None) -> list[Row]:
+    """Read a CSV of ours. Numbers become floats, but a formula or a study called 007 stays text.
+
+    Args:
+        path: The file.
+        study: The study whose table it is, which tells the columns that hold formulas.
+    """
+    text_columns = {"study" if path.name == "claims.csv" else "potential"}
+    if study:
+        text_columns |= {key for key, values in study.grid.items() if isinstance(values[0], str)}
 
     def read_cell(column: str, text: str) -> Any:
-        if column != text_column:
+        if column not in text_columns:
             with suppress(ValueError):
                 return float(text)
         return from_text_cell(text)
@@ -28,6 +35,16 @@ def read_table(path: Path) -> list[Row]:
         for row in csv.DictReader(file):
             rows.append({column: read_cell(column, text) for column, text in row.items()})
     return rows
+
+
+def warning_on_step(rows: Sequence[Row]) -> str:
+    """Sum up the notes of a summary that find the step too long for the user's own traders."""
+    problem = "too long for the noise or the drift that the runs met"
+    count = sum(problem in str(row.get("note")) for row in rows)
+    if not count:
+        return ""
+    where = f"at {count} of the {len(rows)} points " if len(rows) > 1 else ""
+    return f"{where}the step was {problem}. The notes of summary.csv name a shorter one."
 
 
 def value_names(study: Study, digits: int = 6) -> dict[str, dict[Any, str]]:
