@@ -30,7 +30,7 @@ TOPICS = {
     "Estimates and their errors": (
         "analysis",
         "summarise estimate observe extrapolate tail_masses turnover cumulant_ratios price_density "
-        "potential_of parameters_of",
+        "price_tail potential_of parameters_of",
     ),
     "Time series": ("analysis", "mean_squared_displacement autocorrelation long_time_diffusion"),
     "Claims": ("claims", "check"),
@@ -44,7 +44,7 @@ TOPICS = {
         "theory",
         "mean_interval mean_interval_in_potential sum_rule_interval interval_density "
         "interval_survival coloured_mean_interval centre_diffusion price_change_density "
-        "price_change_cdf",
+        "price_change_cdf interval_moment forecast_exponent",
     ),
     "Theory of many traders": (
         "theory",

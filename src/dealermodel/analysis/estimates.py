@@ -67,7 +67,7 @@ def estimate(samples: xr.DataArray) -> Estimated:
 
 
 def ratio_of_means(above: xr.DataArray, below: xr.DataArray) -> Estimated:
-    """Return the ratio of two means over the same seeds. It is NaN unless the second is positive."""
+    """Return the ratio of two means over the same seeds; NaN unless the second is positive."""
     mean_above, _ = estimate(above)
     mean_below, _ = estimate(below)
     mean_below = mean_below.where(mean_below > 0)

@@ -1,12 +1,14 @@
 """What the step does to runs whose traders are the user's own, and the summary's notes on them."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
 from .._helpers.paper import widened_spread
-from ..models.trader_keys import NONE, PAPERS
+from ..models import Dealer
+from ..models.trader_keys import NONE
 from ..models.trader_steps import advice_on_step
 from .axes import setting, with_seeds
 from .points import at_each_point
@@ -27,7 +29,7 @@ def measured_widening(runs: xr.Dataset) -> xr.Variable:
     overshoot = total / transactions.sum("seed").clip(min=1)
     volatility = runs.volatility_square.variable.compute().mean("seed") ** 0.5
     from_noise = widened_spread(setting(runs, "dt"), 0.0, volatility)
-    requotes = at_each_point(runs, lambda x: x.requote not in (NONE, PAPERS["requote"]))
+    requotes = at_each_point(runs, lambda x: cast(Dealer, x).requote not in (NONE, "0"))
     overshoot = overshoot.where(~(requotes & (overshoot > MOST_OF_THE_NOISE * from_noise)))
     is_widened = at_each_point(runs, lambda point: point.misses_crossings)
     widening: xr.Variable = overshoot.where(is_widened, 0.0) / setting(runs, "L")

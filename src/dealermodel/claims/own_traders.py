@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
 from ..analysis.own_traders import step_advice
 from ..analysis.points import label, parameters_of, points_of
+from ..models import Dealer
 from .allowances import if_active
 from .verdicts import Claim, Equals, across_seeds
 
 SUM_RULE = "The sum rule for your own traders: transactions undo what noise and drift add to Σr²"
-#: A run's `step_bias` is rough, and is meant for the mean interval, so this many times it is allowed.
+#: A run's `step_bias` is rough, and is meant for other results, so we allow this many times it.
 STEP_BIASES = 3
 
 
@@ -57,6 +59,9 @@ def _for_the_step(point: xr.Dataset, gain: float) -> float:
     share = STEP_BIASES * _mean(point.step_bias)
     if parameters.misses_crossings:  # Euler's step adds the square of the drift's move
         share += 2 * _mean(point.overshoot) / parameters.each_spread.min()
+    # The gain is sampled once in a leap, which misplaces its jump at each transaction.
+    leap = cast(Dealer, parameters).leap * parameters.resolved("dt")
+    share += leap * math.sqrt(_mean(point.transactions)) / _mean(point.sampled_time)
     # The gain may be a small difference of its two terms, and the error is a share of those.
     from_noise = (parameters.traders - 1) * _mean(point.volatility_square)
     return share * (from_noise + abs(gain - from_noise))

@@ -348,7 +348,9 @@ def typed_labels(runs: xr.Dataset) -> dict[str, str]:
     for key, values in grid_of(runs).items():
         for x in reversed(values):  # so that #12 is replaced before #1
             if is_formula(key, x):
-                labels[_formula_equals(key, x, values)] = f"{_formula_symbol(key)} = {for_figures(x)}"
+                labels[_formula_equals(key, x, values)] = (
+                    f"{_formula_symbol(key)} = {for_figures(x)}"
+                )
     return labels | {f"{key_symbol(runs, name)} = ": f"{name} = " for name in constants_of(runs)}
 
 

@@ -45,10 +45,12 @@ def book_width(runs: xr.Dataset) -> float:
 
 
 def plot_papers_tent(ax: Axes, runs: xr.Dataset, r: np.ndarray) -> str:
-    """Plot the tent if it bears comparison. Return the sentence that explains it, if it is drawn."""
+    """Plot the tent if it bears comparison. If it is drawn, return a sentence on it."""
     if runs.attrs.get("spreads", "equal") != "equal" or not is_free(runs):
         return ""
-    is_seen = plotting.theory_curve(ax, r, theory.tent(r, runs.L), label=PAPERS_TRADERS, **REFERENCE)
+    is_seen = plotting.theory_curve(
+        ax, r, theory.tent(r, runs.L), label=PAPERS_TRADERS, **REFERENCE
+    )
     return ABOUT_THE_TENT if is_seen else ""
 
 

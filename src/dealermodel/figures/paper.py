@@ -14,8 +14,8 @@ from . import layout, plotting
 from .catalogue import a_few
 from .labels import PHI_LABEL, R_LABEL, add_caption, left_out, sentences
 from .market import plot_transactions, simulate_path
-from .plotting import COLOURS, REFERENCE, THEORY, ZERO_LINE, Look
 from .own_traders import ABOUT_THE_BOOK
+from .plotting import COLOURS, REFERENCE, THEORY, ZERO_LINE, Look
 from .profiles import plot_limits
 
 #: Each half of the convergence shows at most this many values of N.

@@ -10,8 +10,7 @@ from typing import Any
 
 from .._helpers.wording import joined, told_apart
 from ..config import Study
-from ..models import KEYS, Parameters, System, Transient
-from ..models import trader_keys
+from ..models import KEYS, Parameters, System, Transient, trader_keys
 from ..models.base import Stepped
 from ..models.formula_keys import names_in
 from ..models.warnings import warnings_about
