@@ -12,7 +12,7 @@ studies:
     volatility: sigma*(1 + a*(2*rank - 1))
     constants: {a: [0, 0.5, 1]}
     t_end: 1e4
-    figures: {only: [turnover-against-a, traders]}
+    figures: {only: [turnover-against-a, traders-N20]}
   forecast:
     note: Two traders who expect the last change of price to go on.
     N: 2
