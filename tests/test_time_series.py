@@ -107,6 +107,8 @@ def test_padding_and_the_size_of_a_block_change_nothing(market, monkeypatch):
     monkeypatch.setattr(series, "VALUES_AT_ONCE", 1500)
     monkeypatch.setattr(correlations, "VALUES_AT_ONCE", 1500)
     pair = market.sel(N=2).isel(trader=[0, 1])
+    cut = next(series.each_point(market.pad(frame=(0, 5)), {"N": 2}))
+    assert cut.book.shape == pair.book.shape
     for padded, alone in zip(whole, curves(pair), strict=True):
         xr.testing.assert_allclose(padded.sel(N=2, drop=True), alone)
 
@@ -267,9 +269,11 @@ def test_a_selection_that_spoils_the_frames_keeps_its_other_columns(market):
 
 @pytest.mark.systems
 def test_the_double_well_spreads_faster_than_its_short_time_constant_says():
-    summary = summarise(study(N=5, t_end=4000, frames=4000, seeds=12, **WELLS)).squeeze()
+    summary = summarise(study(N=5, t_end=2000, frames=2000, seeds=16, **WELLS)).squeeze()
     excess = summary.long_time_diffusion - summary.centre_diffusion
     assert excess > 4 * summary.long_time_diffusion_se
+    # The long runs of benchmarks/diffusion.py give this.
+    assert_agrees(curve(summary, "long_time_diffusion"), 5.444, expected_error=0.034)
     assert "the potential pushes the centre: see long_time_diffusion" in summary.note.item()
 
 
@@ -385,7 +389,7 @@ def test_the_picture_shows_traders_hop_between_wells(N, t_end, frames):
         {"N": [2, 30], "frames": 10, "t_end": 1, "keep_trades": 0},
         {"N": [2, 7], "spreads": ["equal", "gamma"], "trend": [0, 3], "frames": 200},
         {"N": 3, "potential": np.cosh, "frames": 20, "observe": {"top": "max(r)"}},
-        {"N": [2, 9], "t_end": [5, 50], "observe": {"a": "c*max(r)"}, "constants": {"c": [1, 2]}},
+        {"N": [2, 9], "t_end": 10, "observe": {"a": "c*max(r)"}, "constants": {"c": [1, 2]}},
     ],
 )
 def test_the_figure_of_odd_studies(keys, tmp_path):

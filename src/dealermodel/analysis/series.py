@@ -96,7 +96,24 @@ def outer_sizes(runs: xr.Dataset, series: Series) -> dict[str, int]:
 def each_point(runs: xr.Dataset, sizes: dict[str, int]) -> Iterator[xr.Dataset]:
     """Yield the runs at each cell of these dimensions, with only the seeds that it has."""
     for cell in np.ndindex(*sizes.values()):
-        yield as_attributes(own_seeds(runs.isel(dict(zip(sizes, cell, strict=True)))))
+        point = runs.isel(dict(zip(sizes, cell, strict=True)))
+        yield without_padding(as_attributes(own_seeds(point)))
+
+
+def without_padding(point: xr.Dataset) -> xr.Dataset:
+    """Cut off the traders and frames that only other points have. They can outnumber its own."""
+    if "trader" in point.dims and "N" in point.coords and point["N"].size == 1:
+        is_own = point["trader"].values < point["N"].item()
+        point = point.isel(trader=_through_last(is_own))
+    if "frame_time" in point.data_vars and "frame" in point.dims and point.sizes["seed"]:
+        is_taken = point.frame_time.isel(seed=0).notnull().values
+        point = point.isel(frame=_through_last(is_taken))
+    return point
+
+
+def _through_last(is_kept: np.ndarray) -> slice:
+    """Return the places up to the last that is kept. That is at least one, so no array is empty."""
+    return slice(np.flatnonzero(is_kept).max(initial=0) + 1)
 
 
 def blocks(point: xr.Dataset, series: Series) -> Iterator[np.ndarray]:

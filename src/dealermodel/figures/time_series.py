@@ -12,7 +12,7 @@ from ..analysis import autocorrelation, mean_squared_displacement
 from ..analysis.correlations import LONGEST_LAG
 from ..analysis.diffusion import PLATEAU, brownian_error, plateau_of
 from ..analysis.points import parameters_of
-from ..analysis.series import frame_times
+from ..analysis.series import frame_times, without_padding
 from . import layout, plotting
 from .book_over_time import book_panel, memory_in_frames
 from .catalogue import MARKET_TRADERS
@@ -44,7 +44,7 @@ def time_series(runs: xr.Dataset) -> Figure:
     """Draw one run's traders over time, and how the price spreads and the market forgets."""
     if not {"book", "centre", "frame_time"} <= set(runs.data_vars):
         return layout.only_a_message(runs, "These runs have no frames", "Select them too.")
-    every = named_series(runs)
+    every = [x._replace(runs=without_padding(x.runs)) for x in named_series(runs)]
     all_series = [x for x in every if frame_times(x.runs).frames >= FEWEST_FRAMES]
     if not all_series:
         return layout.only_a_message(runs, "Too few frames", "Raise frames.")
