@@ -133,9 +133,16 @@ def odd_study(number: int) -> Keys:
             study = read_study("s", keys)
         except ConfigError:
             continue
+        if number >= FIRST_TRADERS and any(map(_is_saturated, study.points)):
+            continue
         seeds = study.max_seeds if study.precision else len(study.seeds)
         if seeds * sum(point.cpu_seconds + 0.002 for point in study.points) < CPU_SECONDS:
             return keys
+
+
+def _is_saturated(point: Any) -> bool:
+    """Own traders who transact in every step of the paper's scheme fail, and are meant to."""
+    return point.misses_crossings and point.expected_rate * point.step > 0.5
 
 
 def _keys(dice: Dice, model: str) -> Keys:

@@ -267,7 +267,9 @@ class Parameters(BaseModel):
     def full_label(self) -> str:
         """The values of the axes, and of every other key that does not have its default."""
         axes = {axis: getattr(self, axis) for axis in self.axes}
-        return spelled(axes | self.model_dump(exclude_defaults=True))
+        changed = self.model_dump(exclude_defaults=True)
+        settings = self.settings(without=())
+        return spelled(axes | {key: settings[key] for key in changed if key in settings})
 
     def settings(self, without: Iterable[str]) -> dict[str, Any]:
         """Give the keys as plain data, for the attributes of a Dataset.

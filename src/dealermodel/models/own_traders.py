@@ -128,7 +128,8 @@ def explain_failure(error: faults.TradersError, typed: Mapping[str, str]) -> str
         else:
             how = (
                 f"transactions came at the rate {error.value:.3g} or more, too fast for this dt. "
-                "A volatility may keep growing, or a requote may put the two past each other"
+                "Shorten dt, unless a volatility keeps growing or a requote puts the two past "
+                "each other"
             )
         formulas = ", ".join(f"{key} = {x}" for key, x in typed.items() if x != PAPERS.get(key))
         market = {name: state[name] for name in (*memories, "last_interval", "last_change")}
