@@ -19,6 +19,7 @@ from dealermodel.sweep.cluster import Cluster as Reducer
 from dealermodel.sweep.cluster import connect
 from dealermodel.sweep.layout import Layout
 
+from .helpers import plain_traders
 from .helpers.cluster import Cluster
 from .helpers.link import throttled
 from .helpers.project import SUMMARY, edit, free_port, wait_for
@@ -193,6 +194,15 @@ def test_a_precision_and_the_store_on_a_cluster_that_shares_the_disk(project, cl
     with dask.config.set(scheduler=Reducer(cluster.client, 5).get):
         there = project.store().chunk(N=1).profile.sum().compute()
     assert there == pytest.approx(project.store().profile.sum())
+
+
+def test_traders_of_ones_own_travel_as_data_and_so_do_their_failures(cluster, tmp_path):
+    cluster.add_worker()
+    keys = plain_traders.KEYS | {"N": [2, 3], "t_end": 5, "seeds": 2, "scheme": "continuous"}
+    there = run_study(client=cluster.client, results=tmp_path / "there", **keys)
+    xr.testing.assert_identical(there, run_study(results=tmp_path / "here", **keys))
+    with pytest.raises(DealerModelError, match=r"volatility = 0\.5 - rank is negative"):
+        run_study(client=cluster.client, results=tmp_path, N=2, seeds=1, volatility="0.5 - rank")
 
 
 def test_a_python_function_travels_as_its_values(cluster, tmp_path):

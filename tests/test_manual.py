@@ -19,6 +19,8 @@ from dealermodel.claims.verdicts import judge
 from dealermodel.config import parse_config
 from dealermodel.config.schema import as_text, schema
 from dealermodel.models import MODELS, Key, Lattice
+from dealermodel.models.own_traders import OWN_TRADERS
+from dealermodel.models.trader_keys import STATE_NAMES
 from dealermodel.potentials.formulas import FUNCTIONS
 from dealermodel.sweep.layout import Layout
 from dealermodel.workflow.staleness import products_of
@@ -80,6 +82,16 @@ def test_the_examples_of_potentials_and_counts(tmp_path, monkeypatch, capsys):
         assert len(parse_config(yaml.safe_load(text)).studies) == 1
     page = (ROOT / "docs/potentials.md").read_text()
     assert all(f"`{name}`" in page for name in set(FUNCTIONS.values()))
+
+
+def test_the_examples_of_traders(capsys):
+    exec(*blocks("traders.md", "python"), {})
+    assert float(capsys.readouterr().out) == pytest.approx(0.463, abs=0.012)
+    for text in blocks("traders.md", "yaml"):
+        for each in parse_config(yaml.safe_load(text)).studies.values():
+            assert each.points[0].has_own_traders
+    page = (ROOT / "docs/traders.md").read_text()
+    assert all(f"`{name}`" in page for name in (*STATE_NAMES, *OWN_TRADERS))
 
 
 @pytest.mark.systems

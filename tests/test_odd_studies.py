@@ -15,7 +15,7 @@ from .helpers.samples import study
 
 
 @pytest.mark.systems
-@pytest.mark.parametrize("number", [*range(4, 10), 500, 501])
+@pytest.mark.parametrize("number", [*range(4, 10), 500, 501, 800, 801])
 def test_an_odd_study(number):
     found = audit(number)
     assert (found.faults, found.differing.claim.tolist(), found.missed) == ([], [], 0), found.keys

@@ -38,7 +38,8 @@ def assert_same_as_on_a_laptop(project, tmp_path):
 
 
 def test_a_cancelled_job_continues_from_its_finished_runs(project, slurm, tmp_path):
-    project.configure(N=7, t_end=6e4, seeds=10, observe={"width": "max(r) - min(r)"})
+    own = {"requote": "noise/10", "scheme": "continuous", "observe": {"width": "max(r) - min(r)"}}
+    project.configure(N=7, t_end=6e4, seeds=10, **own)
     config = project.config.read_text()
     site = ["--default-resources", "slurm_partition=other", "slurm_account=physics"]
     process = project.start(SUMMARY, "--workflow-profile=slurm", *QUICK, *site)
