@@ -81,6 +81,7 @@ def test_a_forecast_gives_the_predicted_tail():
     far = price_tail(runs).sel(threshold=20, method="nearest")
     assert far.exponent_se < 0.25
     assert_agrees((far.exponent, far.exponent_se), theory.forecast_exponent(0.42))
+    assert "heavy tail" in summarise(runs).note.item()
 
 
 # The sum rule
@@ -130,9 +131,19 @@ def test_the_tail_is_corrected_for_the_true_noise():
     assert_agrees((summary.corrected_tail_mass, summary.corrected_tail_mass_se), exact)
     assert summary.tail_mass > exact + 8 * summary.tail_mass_se
 
-    crossing = summarise(point(requote="0.8*noise", **keys))
-    assert crossing.corrected_tail_mass.isnull()
-    assert "requotes cross other quotes" in crossing.note.item()
+
+# Numbers that the traders make unreliable
+
+
+def test_a_long_memory_leaves_the_fano_factor_unknown():
+    keys = {"volatility": "(2/m)^k", "memory": {"m": {"start": 2, "update": "(m + wait)/2"}}}
+    keys |= {"constants": {"k": [0, 0.3]}, "record": ["counts"]}
+    runs = study(N=2, t_end=3000, **keys, **CONTINUOUS)
+    summary = summarise(runs).squeeze()
+    assert_agrees((summary.fano_factor[0], summary.fano_factor_se[0]), 2 / 3)
+    assert summary.fano_factor[1].isnull()
+    assert ["remember for too long" in x for x in summary.note.values] == [False, True]
+    assert not any("too rare" in x or "heavy tail" in x for x in summary.note.values)
 
 
 # Figures and the report
@@ -198,3 +209,9 @@ def test_the_examples_through_the_workflow(project):
     assert "volatility = 1e1" in report and "the traders are not the paper's" in report
     for text in (methods, report):
         assert "at 1 of the 2 points the step was too long" in text
+
+    # The page's own figure is drawn from those runs.
+    page = (ROOT / "docs/traders-examples.md").read_text()
+    project.python(*re.findall(r"```python\n(.*?)```", page, re.S))
+    series = set(pd.read_csv(project.folder / "forecast.csv").series)
+    assert {"d = 0.39", "predicted, d = 0.39"} <= series

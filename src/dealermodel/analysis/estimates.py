@@ -9,7 +9,7 @@ import xarray as xr
 
 from .. import theory
 from ..models.observables import describe
-from ..models.variables import Estimate
+from ..models.variables import FEWEST_WINDOWS, Estimate
 from .axes import in_parts, model_of, observables_of, seed_counts, setting, with_seeds
 from .masses import mass_beyond, moment
 from .own_traders import measured_widening
@@ -24,6 +24,8 @@ BINNING_SHARE = 0.5
 #: The Fano factor differs from 1 through the pairs of transactions that share a window. Its error
 #: is known only if all the seeds together expect this many.
 FEWEST_PAIRS = 50
+#: The variance in a long window is out of line if it is off by this many standard errors.
+OUT_OF_LINE = 5
 #: A mass between the edges of two bins is interpolated through this many known masses.
 _NODES = 5
 
@@ -175,7 +177,7 @@ def cumulant_ratios(runs: xr.Dataset) -> Estimated:
     Returns:
         The ratios and their standard errors, without units, over the keys that vary and `order`.
         At the order 2 the ratio is the Fano factor. Both are NaN where the runs are too short, or
-        have too few transactions.
+        have too few transactions, or show that the user's own traders remember for too long.
 
     Raises:
         ValueError: If the runs have no counting statistics.
@@ -186,7 +188,7 @@ def cumulant_ratios(runs: xr.Dataset) -> Estimated:
     cumulants = runs.count_cumulants.compute()
     rates = cumulants.isel(order=0, drop=True)
     rate, _ = estimate(rates)
-    rate = rate.where(_has_enough_pairs(runs))
+    rate = rate.where(_has_enough_pairs(runs) & ~remembers_past_window(runs))
     mean_cumulants, _ = estimate(cumulants)
     ratios = mean_cumulants / rate
     # Both parts of the ratio come from the same runs, so their errors are not independent.
@@ -203,6 +205,31 @@ def fano_factor(runs: xr.Dataset) -> Estimated:
 def _has_enough_pairs(runs: xr.Dataset) -> xr.DataArray:
     per_window, _ = estimate(runs.transactions / runs.sampled_time * runs.count_window)
     return per_window * with_seeds(runs).transactions.sum("seed") >= FEWEST_PAIRS
+
+
+def remembers_past_window(runs: xr.Dataset) -> xr.Variable:
+    """Return where the variance of the counts does not grow steadily from `count_window` on.
+
+    That window is known to outlast the memory of all traders but the user's own.
+    """
+    if "window_cumulants" not in runs or not at_each_point(runs, lambda x: x.has_own_traders).any():
+        return xr.Variable((), False)
+    window = runs.variables["window"].to_base_variable()
+    variance = runs.window_cumulants.sel(order=2, drop=True).compute()
+    growth = runs.count_cumulants.sel(order=2, drop=True).compute()
+    first = runs.count_window.compute()
+    at_first = variance.where(abs(window / first.variable - 1) < 1e-9).sum("window")
+    excess, error = estimate(variance - at_first - growth * (window - first.variable))
+
+    # A few seeds may scatter too little by chance, but a variance scatters at least as χ² does.
+    windows, _ = estimate(runs.sampled_time.compute())
+    windows = windows.variable / window
+    mean_variance, _ = estimate(variance)
+    least = mean_variance.variable * (2 / (windows * seed_counts(with_seeds(runs)).variable)) ** 0.5
+    is_off = abs(excess.variable) > OUT_OF_LINE * np.fmax(error.variable, least)
+    is_tested = (window > estimate(first)[0].variable) & (windows >= FEWEST_WINDOWS)
+    remembers: xr.Variable = (is_off & is_tested).any("window")
+    return remembers
 
 
 # The book
@@ -294,8 +321,6 @@ def _corrected_tail_mass(runs: xr.Dataset) -> _FromBins:
         x = (1 + measured_widening(runs)) / 2  # σ need not be their noise
     else:
         x = theory.effective_spread(setting(runs, "dt"), L, setting(runs, "sigma")) / (2 * L)
-    is_known = x.notnull()
-    x = x.fillna(0.5)
     nodes = xr.Variable((*x.dims, "x"), _nodes_around(x.values, runs.sizes["r"]))
     known = mass_beyond(runs, L * nodes).where(nodes != 0.5, runs.tail_mass.variable)
 
@@ -314,7 +339,7 @@ def _corrected_tail_mass(runs: xr.Dataset) -> _FromBins:
     most = known.where(nodes <= x).min("x")
     interpolated = sum(terms[1:], terms[0]).clip(least.variable, most.variable)
     is_exact = ~is_widened | (runs.tail_mass.variable == 0)
-    samples = runs.tail_mass.where(is_exact, interpolated.where(is_known))
+    samples = runs.tail_mass.where(is_exact, interpolated)
     error_terms = [xr.zeros_like(samples).where(is_exact, term) for term in terms[-2:]]
     return _FromBins(samples, error_terms, samples / (1 + runs.transactions) ** 0.5)
 

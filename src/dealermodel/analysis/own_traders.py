@@ -1,36 +1,27 @@
-"""What the step does to runs whose traders are the user's own, and the summary's notes on them."""
+"""What the step does to the user's own traders, and the summary's notes on them."""
 
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 import xarray as xr
 
-from .._helpers.paper import widened_spread
-from ..models import Dealer
-from ..models.trader_keys import NONE
 from ..models.trader_steps import advice_on_step
 from .axes import setting, with_seeds
 from .points import at_each_point
 
-#: With a requote, an overshoot of more than this many times the noise's is not the step's doing.
-MOST_OF_THE_NOISE = 1.5
+#: A price change of this many times their root mean square shows a heavy tail.
+HUGE_CHANGE = 20
 
 
 def measured_widening(runs: xr.Dataset) -> xr.Variable:
     """Return by how much the scheme has widened the spread at each point, in units of L.
 
-    In the paper's scheme that is the mean of bid − ask at a transaction. It is NaN where requotes
-    make the quotes cross, since they would do so with any step.
+    In the paper's scheme that is the mean of bid − ask at a transaction.
     """
     runs = with_seeds(runs)
     transactions = runs.transactions.variable.compute()
     total = (runs.overshoot.variable.compute() * transactions).sum("seed")
     overshoot = total / transactions.sum("seed").clip(min=1)
-    volatility = runs.volatility_square.variable.compute().mean("seed") ** 0.5
-    from_noise = widened_spread(setting(runs, "dt"), 0.0, volatility)
-    requotes = at_each_point(runs, lambda x: cast(Dealer, x).requote not in (NONE, "0"))
-    overshoot = overshoot.where(~(requotes & (overshoot > MOST_OF_THE_NOISE * from_noise)))
     is_widened = at_each_point(runs, lambda point: point.misses_crossings)
     widening: xr.Variable = overshoot.where(is_widened, 0.0) / setting(runs, "L")
     return widening
@@ -62,11 +53,16 @@ def notes_on_traders(runs: xr.Dataset) -> Iterator[tuple[str, xr.DataArray | xr.
     advice = step_advice(runs)
     for text in sorted(set(advice.values.flat) - {""}):
         yield text, advice == text
-    text = "requotes cross other quotes, so corrected_tail_mass is unknown: use scheme: continuous"
-    yield text, measured_widening(runs).isnull() & (runs.tail_mass.variable > 0).any("seed")
-    if "count_cumulants" in runs.data_vars:
-        text = (
-            "fano_factor takes the traders to forget within count_window: "
-            "see whether window_cumulants grow in proportion from there on"
-        )
-        yield text, xr.ones_like(advice, bool)
+    if "price_change_counts" in runs.data_vars:
+        text = "price changes have a heavy tail, so the errors of their squares may be too small"
+        yield text, _has_huge_changes(runs)
+
+
+def _has_huge_changes(runs: xr.Dataset) -> xr.Variable:
+    """Return where a price change was too large for a law with an exponential tail."""
+    has_occurred = runs.price_change_counts.variable.sum("seed").compute() > 0
+    largest = abs(runs.change.variable.to_base_variable()).where(has_occurred, 0).max("change")
+    mean_square = runs.price_change_square.variable.compute().fillna(0).sum("seed")
+    mean_square = mean_square / (runs.transactions.variable.compute() > 0).sum("seed").clip(min=1)
+    is_huge: xr.Variable = largest > HUGE_CHANGE * mean_square**0.5
+    return is_huge

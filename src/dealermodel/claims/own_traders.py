@@ -56,9 +56,9 @@ def _for_the_step(point: xr.Dataset, gain: float) -> float:
     if step_advice(point).item():
         return math.inf
     parameters = parameters_of(point)
-    share = STEP_BIASES * _mean(point.step_bias)
-    if parameters.misses_crossings:  # Euler's step adds the square of the drift's move
-        share += 2 * _mean(point.overshoot) / parameters.each_spread.min()
+    # The paper's scheme keeps the rule exactly, except where a steep potential divides its steps.
+    is_exact = parameters.misses_crossings and not parameters.has_formula
+    share = 0.0 if is_exact else STEP_BIASES * _mean(point.step_bias)
     # The gain is sampled once in a leap, which misplaces its jump at each transaction.
     leap = cast(Dealer, parameters).leap * parameters.resolved("dt")
     share += leap * math.sqrt(_mean(point.transactions)) / _mean(point.sampled_time)

@@ -28,8 +28,8 @@ PAPERS_TRADERS = "two of the paper's traders"
 ABOUT_THE_BOOK = "The density φ of a trader's midprice r, relative to the centre of mass."
 ABOUT_THE_TENT = f"For comparison, a dashed tent is the book of {PAPERS_TRADERS}."
 IF_FORGETFUL = (
-    "The counting statistics hold only if these traders forget as quickly as the paper's. "
-    "The figure traders shows whether they do."
+    "The counting statistics are given only where the runs show no long memory of these traders. "
+    "The figure traders has the counts in longer windows."
 )
 #: The range of r leaves out at most this share of a book.
 _OUTSIDE = 1e-3
