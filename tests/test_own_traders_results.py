@@ -192,7 +192,7 @@ def test_the_examples_through_the_workflow(project):
     config = yaml.safe_load((ROOT / "config/traders.yaml").read_text())
     small = {"t_end": 100, "t_init": 20, "seeds": 4}
     studies = {name: keys | small for name, keys in config["studies"].items()}
-    studies["unequal"]["N"] = [2, 3, 5]
+    studies["unequal"]["N"] = [2, 5, 20]
     studies["forecast"]["t_end"] = 1000
     studies["clustering"]["frames"] = 100
     # Formulas that read as numbers, and a step that is too long for one of them

@@ -222,8 +222,8 @@ def remembers_past_window(runs: xr.Dataset) -> xr.Variable:
     excess, error = estimate(variance - at_first - growth * (window - first.variable))
 
     # A few seeds may scatter too little by chance, but a variance scatters at least as χ² does.
-    windows, _ = estimate(runs.sampled_time.compute())
-    windows = windows.variable / window
+    time, _ = estimate(runs.sampled_time)
+    windows = time.variable / window
     mean_variance, _ = estimate(variance)
     least = mean_variance.variable * (2 / (windows * seed_counts(with_seeds(runs)).variable)) ** 0.5
     is_off = abs(excess.variable) > OUT_OF_LINE * np.fmax(error.variable, least)
