@@ -96,7 +96,7 @@ def test_the_relative_price_goes_from_a_wall_to_zero_at_each_transaction(grid):
 def test_noise_in_the_time_step_gets_no_fit_and_no_false_theory():
     axes = panels(study(N=2, dt=[1e-3, 4e-3, 1e-2, 4e-2], t_end=3000), "time_step")
     table = table_of(axes[0].figure)
-    assert "$D$" in axes[-1].get_ylabel()
+    assert r"$D_\mathrm{short}$" in axes[-1].get_ylabel()
     last = table[table.panel == table.panel.max()]
     assert set(last.series) == {"simulation", "theory", "no bias"}
     np.testing.assert_allclose(last.query("series == 'theory'").y, 0, atol=1e-9)

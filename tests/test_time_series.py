@@ -227,6 +227,29 @@ def test_the_constant_is_found_past_a_memory_and_its_error_is_honest():
     assert abs(scores.mean()) < 4 * 1.2 / 32**0.5 and 0.7 < scores.std() < 1.8
 
 
+def test_a_book_that_stays_in_its_wells_gives_no_constant():
+    plain = pushed(8, 2000, share=0, memory=1)
+    pulled = plain.assign(transactions=2000, sampled_time=2000.0).assign_attrs(drift="r - r^3")
+    assert long_time_diffusion(pulled).status == "plateau"
+    stuck = pulled.assign(book=pulled.book / 10 + xr.DataArray([-1, 0, 1], dims="trader"))
+    assert "seldom change places" in long_time_diffusion(stuck).status.item()
+
+
+def test_two_seeds_that_agree_by_chance_get_the_error_of_a_brownian_motion():
+    runs = pushed(2, 4000, share=0, memory=1)
+    found = long_time_diffusion(
+        runs.assign(centre=xr.DataArray([1, -1], dims="seed") * runs.centre.isel(seed=0, drop=True))
+    )
+    assert found.long_time_diffusion_se > 0.04
+
+
+def test_a_selection_that_would_mislead_is_refused(market):
+    with pytest.raises(ValueError, match="masked; select them with a slice"):
+        mean_squared_displacement(market.where(market.frame_time > 500))
+    with pytest.raises(ValueError, match="differ in N"):
+        autocorrelation(market.sel(N=2), market.sel(N=3).centre)
+
+
 def test_there_is_no_constant_without_a_plateau():
     def status(runs):
         found = long_time_diffusion(runs)

@@ -167,6 +167,9 @@ def _own_series(runs: xr.Dataset, values: xr.DataArray) -> tuple[xr.Dataset, Ser
     extra = [str(dim) for dim in values.dims if dim not in runs.dims]
     if extra:
         raise ValueError(f"the runs lack the array's dimension {extra[0]}; select the same runs")
+    for key in sorted(map(str, values.coords.keys() & runs.coords.keys())):
+        if not values[key].ndim and not values[key].variable.equals(runs[key].variable):
+            raise ValueError(f"the array and the runs differ in {key}; select the same runs")
     # The array may be shorter than the runs' own series, as a difference is.
     runs = runs.sel({dim: values[dim].values for dim in values.dims if dim in values.xindexes})
     runs = runs.assign(own_series=values.variable)

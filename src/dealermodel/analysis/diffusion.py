@@ -17,7 +17,15 @@ from ..models.trader_keys import NONE
 from .axes import setting, with_seeds
 from .correlations import correlation_at_point, displacements, mean_and_error
 from .points import at_each_point, parameters_of
-from .series import POSITIONS, Series, each_point, frame_times, outer_sizes, require_recorded
+from .series import (
+    POSITIONS,
+    STEADY,
+    Series,
+    each_point,
+    frame_times,
+    outer_sizes,
+    require_recorded,
+)
 
 #: The slope is read so many doublings of the lag after its plateau begins.
 MARGIN = 2
@@ -29,6 +37,8 @@ NOISIEST_READ = 0.15
 NOISIEST_TESTED = 0.25
 #: The book has forgotten how lopsided it was once that autocorrelation is below this.
 FORGOTTEN = 0.05
+#: Traders have changed places if the autocorrelation of r is below this after an eighth of a run.
+MIXED = 0.5
 #: Traders who react to the last transaction remember it for up to so many mean intervals.
 INTERVALS_REMEMBERED = 4
 
@@ -40,6 +50,10 @@ _TOO_FEW = "the frames are too few to find long_time_diffusion: raise frames or 
 _TOO_SHORT = (
     "the runs are too short beside the market's memory to find long_time_diffusion: "
     "raise t_end or seeds"
+)
+_UNMIXED = (
+    "traders seldom change places in these runs, so long_time_diffusion is unknown, since rare "
+    "hops may make up most of it: raise t_end"
 )
 _NO_PLATEAU = (
     "the slope of the mean squared displacement has no plateau, so long_time_diffusion is "
@@ -73,9 +87,9 @@ def long_time_diffusion(runs: xr.Dataset) -> xr.Dataset:
 
     Returns:
         A Dataset over the keys that are dimensions. `long_time_diffusion` is in price²/time, and
-        `long_time_diffusion_se` is its standard error across seeds. It is half the slope from the
-        time `diffusion_lag` to twice that. `status` is "plateau", or else says why these are NaN
-        and what to do.
+        `long_time_diffusion_se` is its standard error across seeds, and at least that of a
+        Brownian motion. It is half the slope from the time `diffusion_lag` to twice that. `status`
+        is "plateau", or else says why these are NaN and what to do.
 
     Raises:
         ValueError: If the runs have no frames, or cannot be pooled over their seeds.
@@ -124,6 +138,8 @@ def plateau_of(point: xr.Dataset) -> Plateau:
     candidates = [place for place in readable if outlasts_memory[place]]
     if not candidates:
         return Plateau(_TOO_SHORT)
+    if not _has_mixed(point, frames):
+        return Plateau(_UNMIXED)
 
     _, each_run = displacements(point, POSITIONS["price"], lags)
     slopes, errors = mean_and_error(each_run)
@@ -132,7 +148,9 @@ def plateau_of(point: xr.Dataset) -> Plateau:
         changes = abs(slopes[start + 1 :] - slopes[start])
         by_chance = [brownian_error(frames, seeds, x, lags[start]) for x in lags[start + 1 :]]
         if (changes < SIGNIFICANT * slopes[place] * np.array(by_chance)).all():
-            return Plateau(PLATEAU, slopes[place], errors[place], lags[place] * spacing)
+            # A few seeds may scatter less by chance than even a Brownian motion does.
+            error = np.maximum(errors[place], noise[place] * slopes[place])
+            return Plateau(PLATEAU, slopes[place], error, lags[place] * spacing)
     return Plateau(_NO_PLATEAU)
 
 
@@ -165,6 +183,19 @@ def _outlasts_memory(point: xr.Dataset, lags: np.ndarray, spacing: float) -> np.
     if parameters.traders > 2:  # two are never lopsided
         outlasts &= correlation_at_point(point, _LOPSIDEDNESS, lags)["autocorrelation"] < FORGOTTEN
     return outlasts
+
+
+def _has_mixed(point: xr.Dataset, frames: int) -> bool:
+    """Tell whether the traders have left their wells, if they can have any.
+
+    A book that stays evenly split between two wells is not pushed, and looks Brownian at every lag.
+    """
+    parameters = parameters_of(point)
+    has_forces = parameters.has_formula or vars(parameters).get("drift", NONE) != NONE
+    if parameters.traders == 2 or not has_forces:
+        return True
+    found = correlation_at_point(point, STEADY["r"], np.array([frames // 8]))
+    return bool(found["autocorrelation"].item() < MIXED)
 
 
 # The engines' own constants
@@ -271,6 +302,6 @@ def _add_long_time(runs: xr.Dataset, summary: xr.Dataset) -> list[Note]:
         return [(f"long_time_diffusion is unknown, since {reason}", xr.Variable((), True))]
     summary.update({name: found.variables[name] for name in names})
     status = found.variables["status"]
-    notes = [(text, status == text) for text in (_TOO_FEW, _TOO_SHORT, _NO_PLATEAU)]
+    notes = [(text, status == text) for text in (_TOO_FEW, _TOO_SHORT, _UNMIXED, _NO_PLATEAU)]
     text = "long_time_diffusion can miss a weak memory of these traders that outlasts diffusion_lag"
     return [*notes, (text, at_each_point(runs, _has_own_moves) & (status == PLATEAU))]

@@ -12,7 +12,7 @@ from ..engine.scales import relative_spreads
 from ..errors import DealerModelWarning
 from ..models import observables
 from ..models.base import UnfixedKeyError
-from .axes import constants_of, setting
+from .axes import constants_of, observables_of, setting
 from .points import parameters_of
 
 _LACKS_TRADERS = "a formula of the book needs all its traders; do not select among them"
@@ -26,7 +26,8 @@ def observe(runs: xr.Dataset, formula: str, *, per_frame: bool = False) -> xr.Da
     Args:
         runs: A run of `simulate`, a study, or a selection from one, made with `frames` or
             `observe`. It must have all the traders, and may have only some of the frames.
-        formula: Such as `max(r) - min(r)`. It may use the constants of the runs.
+        formula: Such as `max(r) - min(r)`, or the name of one of the runs' observables. It may use
+            the constants of the runs; write any other number out.
         per_frame: Whether to give the value in each frame, and not its mean over a run's frames.
 
     Returns:
@@ -53,6 +54,8 @@ def observe(runs: xr.Dataset, formula: str, *, per_frame: bool = False) -> xr.Da
         raise ValueError("these runs have no frames; run them with a key such as frames: 2000")
     if "trader" not in runs.book.dims:
         raise ValueError(_LACKS_TRADERS)
+    if isinstance(formula, str):
+        formula = observables_of(runs).get(formula, formula)
     formula = values.read("formula", observables.read_formula, formula)
     constants = constants_of(runs)
     used = values.read("formula", lambda text: observables.names_in(text, constants), formula)

@@ -142,6 +142,8 @@ def frame_times(point: xr.Dataset) -> FrameTimes:
         if not np.allclose(block, first, rtol=1e-9, atol=0, equal_nan=True):
             raise ValueError("runs with different frames were joined; analyse each Dataset alone")
     times = np.zeros(0) if first is None else first[~np.isnan(first)]
+    if first is not None and np.isnan(first[: len(times)]).any():  # padding comes only at the end
+        raise ValueError("some of these frames are masked; select them with a slice, not `where`")
     gaps = np.diff(times)
     if not gaps.size:
         return FrameTimes(len(times), np.nan)

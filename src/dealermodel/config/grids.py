@@ -352,5 +352,10 @@ def _targets(
         can_be_recorded = name in points[0].columns(points[0].recorded)
         if is_own and name in precision and name not in columns and can_be_recorded:
             raise ConfigError(f"{prefix}precision.{name}: needs record: [{needed}]")
+    if "long_time_diffusion" in precision and "long_time_diffusion" not in columns:
+        raise ConfigError(
+            f"{prefix}precision.long_time_diffusion: cannot be a target, since its lag is chosen "
+            "from all the seeds together; set seeds"
+        )
     values.refuse_unknown(precision, columns if is_own else anywhere, f"{prefix}precision.")
     return {name: target for name, target in precision.items() if name in columns}

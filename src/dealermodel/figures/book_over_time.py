@@ -39,6 +39,7 @@ def book_panel(ax: Axes, point: xr.Dataset) -> str:
     """Plot the traders of one run against time, and return the sentences that describe that."""
     run = point.isel(seed=0)
     origin = "in the first run"
+    time_label = "$t$ [time]"
     advice = ""
     memory = memory_in_frames(point)
     if memory < RESOLVED:
@@ -47,6 +48,7 @@ def book_panel(ax: Axes, point: xr.Dataset) -> str:
             advice = "The frames are too far apart to follow a trader: raise frames."
         else:
             run = close_up
+            time_label = "$t$ in a further short run [time]"
             origin = "in a further short run, since the study's frames are too far apart for that"
             memory = memory_in_frames(run)
 
@@ -68,7 +70,7 @@ def book_panel(ax: Axes, point: xr.Dataset) -> str:
     colours = (COLOURS[0], COLOURS[3], COLOURS[2])
     for trader, path, colour in zip(traders, r.T, colours[:FOLLOWED], strict=False):
         ax.plot(time, path, color=colour, lw=0.7, label=f"_trader {trader}")
-    ax.set(xlabel="$t$ [time]", ylabel=R_LABEL, xlim=(time[0], time[-1]))
+    ax.set(xlabel=time_label, ylabel=R_LABEL, xlim=(time[0], time[-1]))
     followed = min(len(traders), FOLLOWED)
     drawn = f"The midprices of {followed} traders relative to the centre of mass, {origin}."
     return sentences(drawn, about_others, advice)

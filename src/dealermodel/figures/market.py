@@ -224,7 +224,7 @@ def _diffusion_panel(ax: Axes, runs: xr.Dataset) -> None:
         diffusion = runs.centre_diffusion.sel(u=u)
         plotting.seed_means(ax, runs.N, diffusion, label=label, markersize=4, **look)
     plotting.count_axis(ax, runs.N)
-    ax.set_ylabel("$D$ [price$^2$/time]")
+    ax.set_ylabel(r"$D_\mathrm{short}$ [price$^2$/time]")
     plotting.legend(ax, loc="upper right")
 
 

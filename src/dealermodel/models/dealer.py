@@ -54,7 +54,10 @@ LONGEST_OWN_STEP = 0.02
 _ALWAYS_RECORDED = TALLY | {
     "tail_mass": Variable((), *TAIL_MASS),
     "centre_diffusion": Variable(
-        (), "price^2/time", "short-time diffusion constant of the centre of mass", "D"
+        (),
+        "price^2/time",
+        "short-time diffusion constant of the centre of mass",
+        r"D_\mathrm{short}",
     ),
     "trade_time": Variable(("trade",), "time", "times of the transactions up to trade_span"),
     "trade_price": Variable(("trade",), "price", "prices of the transactions up to trade_span"),

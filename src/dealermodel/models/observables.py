@@ -39,10 +39,12 @@ SHARED_KEYS = ("L", "sigma", "N", "u")
 #: A constant may have these names of `_PER_TRADER`, as long as no observable uses them.
 TRADER_NAMES = ("L_i", "rank")
 #: An observable is a variable and a column. Besides a model's keys, variables and columns, results
-#: have these names. The analysis knows other models' runs by the last four.
+#: have these names. The time series go by the next three, and the analysis knows other models' runs
+#: by the last four.
 _TAKEN = """
     model seed seeds max_seeds precision exists converged seeds_needed note versions engines
     format_version run_seed settings_hash distance potential_energy
+    price midprice price_change
     time elapsed site occupation
 """
 

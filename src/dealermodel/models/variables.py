@@ -121,7 +121,7 @@ PRICES = {
         (),
         "price^2/time",
         "short-time diffusion constant of the mean midprice, weighted by 1/spread",
-        "D_p",
+        r"D_{p,\mathrm{short}}",
     ),
 }
 #: What `record: [counts]` adds, in the windows of `count_coordinates`

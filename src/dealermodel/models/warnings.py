@@ -77,7 +77,8 @@ def _on_the_frames(points: Sequence[Dealer]) -> Iterator[str]:
     if share < LEAST_COVER:
         yield (
             f"frames = {worst.frames} cover only the last {100 * share:.0f} % of a run at "
-            f"{_place(worst)}, since they are a whole number of leaps apart. "
+            f"{worst.label}, since they are a whole number of leaps apart, and a leap there takes "
+            f"{worst.leap * worst.step:.3g}. "
             f"{covering_count(worst.frames, worst.leaps)} would cover it."
         )
 
