@@ -232,6 +232,31 @@ def test_the_summary_names_a_step_that_suits_what_a_run_met(keys, problem):
         assert "too long" not in note_of(**keys | {"dt": max(dt, 1e-5)})
 
 
+@pytest.mark.parametrize(
+    ("keys", "note"),
+    [
+        ({"volatility": "exp(-m)", "memory": {"m": "m + 0.002"}}, "no steady state"),
+        ({"volatility": "abs(r)", "dt": 0.01}, "the volatility was 0 throughout"),
+        ({"volatility": "exp(m)", "memory": {"m": "m/2 + noise/5"}}, None),
+    ],
+    ids=str,
+)
+def test_the_summary_tells_of_a_market_that_never_settles_or_never_starts(keys, note):
+    found = summarise(point(8, N=2, scheme="continuous", t_end=1000, **keys)).note.item()
+    assert note in found if note else found == ""
+
+
+@pytest.mark.systems
+def test_the_fano_factor_allows_for_a_slow_memory():
+    """With v = 4a², it is (5/3) e^v - 1 + 2 Σ (exp(v kⁿ) - 1). Short windows give 0.68."""
+    keys = {"volatility": "exp(m/20)", "memory": {"m": "0.98*m + sqrt(1 - 0.98^2)*noise"}}
+    runs = point(32, N=2, scheme="continuous", t_init=500, t_end=3e4, record="counts", **keys)
+    exact = 5 / 3 * math.exp(0.01) - 1 + 2 * np.expm1(0.01 * 0.98 ** np.arange(1, 2000)).sum()
+    summary = summarise(runs)
+    assert_agrees((summary.fano_factor, summary.fano_factor_se), exact)
+    assert summary.fano_factor_se < 0.15
+
+
 def test_the_automatic_step_follows_what_can_be_foreseen():
     def step(**keys):
         return Dealer.from_user({"N": 2, "scheme": "continuous"} | keys).step

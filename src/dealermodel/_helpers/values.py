@@ -15,6 +15,7 @@ from .wording import shown
 Reader = Callable[[Any], Any]
 
 LONGEST_RANGE = 2_000_000
+CUT_AT_COMMA = "within { } or [ ], YAML ends a formula at a comma; put the formula in quotes"
 _LONGEST_NUMBER = 1000
 _RANGE_FORMS = "write 2..20, {from: 0, to: 2, count: 5} or {from: 0, to: 2, step: 0.5}"
 
@@ -230,8 +231,16 @@ def as_config_error(prefix: str) -> Iterator[None]:
         raise ConfigError(f"{prefix}{error}") from None
 
 
+def refuse_cut_formulas(given: Mapping[Any, Any], prefix: str = "") -> None:
+    """Raise a ConfigError for a key such as `b)`, which is the end of {key: max(a, b)}."""
+    for key in map(str, given):
+        if key.count(")") > key.count("("):
+            raise ConfigError(f"{prefix}{shown(key)}: {CUT_AT_COMMA}")
+
+
 def refuse_unknown(given: Mapping[str, Any], known: Iterable[str], prefix: str = "") -> None:
     """Raise a ConfigError for a key that is not known, and suggest the nearest one that is."""
+    refuse_cut_formulas(given, prefix)
     names = {name.lower(): name for name in known}
     for key in given:
         if key not in names.values():

@@ -26,6 +26,8 @@ BINNING_SHARE = 0.5
 FEWEST_PAIRS = 50
 #: The variance in a long window is out of line if it is off by this many standard errors.
 OUT_OF_LINE = 5
+#: Nor is a window long enough if the variance then grows this many times as fast as up to there.
+STILL_RISING = 1.25
 #: A mass between the edges of two bins is interpolated through this many known masses.
 _NODES = 5
 
@@ -228,7 +230,10 @@ def remembers_past_window(runs: xr.Dataset) -> xr.Variable:
     least = mean_variance.variable * (2 / (windows * seed_counts(with_seeds(runs)).variable)) ** 0.5
     is_off = abs(excess.variable) > OUT_OF_LINE * np.fmax(error.variable, least)
     is_tested = (window > estimate(first)[0].variable) & (windows >= FEWEST_WINDOWS)
-    remembers: xr.Variable = (is_off & is_tested).any("window")
+    # Well past the memory, the variance grows at about its mean rate so far.
+    rise, rise_error = estimate(growth - STILL_RISING * at_first / first)
+    is_rising = rise.variable > 3 * rise_error.variable
+    remembers: xr.Variable = (is_off & is_tested).any("window") | is_rising
     return remembers
 
 

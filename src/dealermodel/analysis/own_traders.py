@@ -1,16 +1,21 @@
 """What the step does to the user's own traders, and the summary's notes on them."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..models.own_traders import OwnTraders
+from ..models.trader_keys import KEYS
 from ..models.trader_steps import advice_on_step
 from .axes import setting, with_seeds
 from .points import at_each_point
 
 #: A price change of this many times their root mean square shows a heavy tail.
 HUGE_CHANGE = 20
+#: The chance that the rate of a steady market is said to change
+FALSE_ALARM = 0.001
 
 
 def measured_widening(runs: xr.Dataset) -> xr.Variable:
@@ -53,9 +58,45 @@ def notes_on_traders(runs: xr.Dataset) -> Iterator[tuple[str, xr.DataArray | xr.
     advice = step_advice(runs)
     for text in sorted(set(advice.values.flat) - {""}):
         yield text, advice == text
+    if "early_transactions" in runs.data_vars:
+        text = (
+            "the rate of transactions changes during the runs, so they are in no steady state: "
+            "raise t_init, unless a memory keeps growing"
+        )
+        yield text, _rate_changes(runs)
+    is_still = runs.volatility_square.max("seed") == 0
+    text = "the volatility was 0 throughout, as it is at the start of a run, so nobody transacted"
+    yield text, is_still & (runs.transactions.sum("seed") == 0)
     if "price_change_counts" in runs.data_vars:
-        text = "price changes have a heavy tail, so the errors of their squares may be too small"
+        text = "price changes have a heavy tail, "
+        text += "so their mean square may be infinite, or its error too small"
         yield text, _has_huge_changes(runs)
+
+
+def has_history(runs: xr.Dataset) -> xr.Variable:
+    """Return where the traders' formulas use a memory, or the last transaction."""
+
+    def ask(point: Any) -> bool:
+        if not point.has_own_traders:
+            return False
+        return OwnTraders.of({key: getattr(point, key) for key in KEYS}, {}).has_history
+
+    return at_each_point(runs, ask)
+
+
+def _rate_changes(runs: xr.Dataset) -> xr.DataArray:
+    """Return where the second half of a run has significantly more or fewer transactions."""
+    from scipy import stats
+
+    transactions = runs.transactions.compute().where(runs.sampled_time.notnull())
+    gained = transactions - 2 * runs.early_transactions.compute()
+    seeds = gained.count("seed")
+    # A few seeds may scatter too little by chance, so the error is at least Poisson's.
+    mean = gained.mean("seed")
+    variance = ((gained - mean) ** 2).sum("seed") / (seeds - 1).clip(min=1)
+    error = (np.maximum(variance, transactions.mean("seed")) / seeds) ** 0.5
+    changes: xr.DataArray = abs(mean) > error * stats.t.isf(FALSE_ALARM / 2, seeds - 1)
+    return changes
 
 
 def _has_huge_changes(runs: xr.Dataset) -> xr.Variable:

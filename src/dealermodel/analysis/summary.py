@@ -12,7 +12,7 @@ from ..provenance import Entries
 from .axes import grid_of, model_of, observables_of, seed_counts, with_seeds
 from .diffusion import add_diffusion
 from .estimates import Column, columns, estimate, relative_error, remembers_past_window
-from .own_traders import notes_on_traders
+from .own_traders import has_history, notes_on_traders
 from .points import at_each_point
 from .pooling import gaps
 
@@ -143,8 +143,7 @@ def _notes(runs: xr.Dataset, summary: xr.Dataset, found: Mapping[str, Column]) -
         text = "these traders remember for too long to give the Fano factor: see the figure traders"
         yield _Note(text, remembers)
         text = "fano_factor can miss a weak or slow memory of these traders: see the figure traders"
-        has_own_traders = at_each_point(runs, lambda point: point.has_own_traders)
-        yield _Note(text, summary.fano_factor.notnull() & has_own_traders)
+        yield _Note(text, summary.fano_factor.notnull() & has_history(runs))
     if "price_diffusion" in found and "price_change_square" in found:
         lacks_prices = _is_unrecorded(runs, "price_diffusion", found["price_diffusion"])
         text = "equal spreads without a trend record no price changes or price diffusion"

@@ -209,6 +209,8 @@ def _new_run(
             shift=0.0,  # the move of the centre of mass since then
             gap=quotes.narrowest,  # between the best quotes, at the start of a move
             # The rest are added up while the run is recorded.
+            halfway=steps // 2,
+            early_trades=0,  # up to that step
             removed=0.0,  # what transactions took from Σr²
             overshoot=0.0,  # by how much steps had made the quotes cross
             variance=0.0,  # Σσ², Σrb and Σ(b - mean b)², each times the steps that it stands for
@@ -279,7 +281,8 @@ def _own_results(this: Run, steps: int) -> dict[str, float]:
         "volatility_change_at_trades": sums.volatility_change_at_trades / (N * trades),
         "drift_change_at_trades": sums.drift_change_at_trades / (N * trades),
     }
-    return {name: float(x) for name, x in means.items()}
+    counted = {"early_transactions": int(sums.early_trades)}
+    return {name: float(x) for name, x in means.items()} | counted
 
 
 @kernel
@@ -413,6 +416,7 @@ def _transact(this: Run, buyer: int, seller: int) -> None:
     a = requote(this.conduct, this.stream, buyer, r[buyer], 1.0)
     b = requote(this.conduct, this.stream, seller, r[seller], -1.0)
     if step > 0:
+        sums.early_trades += step <= sums.halfway
         restored = 2 * price * (a + b) + a**2 + b**2 - (a + b) ** 2 / len(r)
         sums.removed += (r[buyer] - r[seller]) ** 2 / 2 - restored
         if sums.gap > 0:  # or else a requote has crossed the quotes, and no step

@@ -50,6 +50,8 @@ LONGEST_STRIDE = 0.25
 #: N times the longest step of the user's own traders, in units of L²/(4σ²). Intervals are recorded
 #: in whole steps, and this is a hundredth of their mean.
 LONGEST_OWN_STEP = 0.02
+#: With a `memory`, a run's counts are read from windows so long that it holds at most this many.
+WINDOWS_WITH_MEMORY = 128
 
 _ALWAYS_RECORDED = TALLY | {
     "tail_mass": Variable((), *TAIL_MASS),
@@ -458,6 +460,8 @@ class Dealer(WhiteNoise):
             # Counts feel only the even modes. Without a barrier they decay at 4π²σ²/L².
             memory = max((self.widest / 2 / self.sigma) ** 2, 2 * self.U.relaxation_time)
             memory /= min(self._pace.expected * 1.5, 1)  # slow traders remember for longer
+            if self.has_own_traders and self.own_traders.memory:  # which may last for any time
+                memory = max(memory, result["sampled_time"] / WINDOWS_WITH_MEMORY)
             result = result | cumulants_per_time(result, self.windows, memory)
         found = super().observables(result)
         if self.has_own_traders:

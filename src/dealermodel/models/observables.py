@@ -67,13 +67,11 @@ def _read_observe(value: Any) -> tuple[tuple[str, str], ...]:
         raise ValueError("must give names and their formulas, as in {width: max(r) - min(r)}")
     if len(value) > MOST_OBSERVABLES:
         raise ValueError(f"has {len(value)} formulas; the limit is {MOST_OBSERVABLES}")
+    values.refuse_cut_formulas(value)
     for name in value:
         if not re.fullmatch(rf"[A-Za-z][A-Za-z0-9_]{{0,{LONGEST_NAME - 1}}}", str(name)):
-            is_cut_formula = value[name] is None
             raise ValueError(
-                "within { }, YAML ends a formula at a comma; put the formula in quotes"
-                if is_cut_formula
-                else f"{shown(name)} is no name; start with a letter, and use up to "
+                f"{shown(name)} is no name; start with a letter, and use up to "
                 f"{LONGEST_NAME} of a-z, A-Z, 0-9 and _"
             )
     return tuple(sorted((str(x), values.read(str(x), read_formula, value[x])) for x in value))

@@ -21,6 +21,7 @@ SUM_RULE = {
     "sum_rule_gain": Variable((), "price^2/time", "the rate at which noise and drift raise Σr²"),
 }
 OWN_TRADERS = SUM_RULE | {
+    "early_transactions": Variable((), "1", "transactions in the first half of the run", dtype=int),
     "volatility_square": Variable((), "price^2/time", "mean square of the traders' volatility"),
     "step_bias": Variable((), "1", "rough bound on the bias from holding the formulas for a step"),
     "overshoot": Variable((), "price", "mean of how far a step had taken a bid past an ask"),
@@ -66,6 +67,13 @@ class OwnTraders:
         """Whether the volatility and the drift change only at transactions."""
         names = self.names_of_volatility | self.names_of_drift
         return not names & {"r", "age", "wait"}
+
+    @property
+    def has_history(self) -> bool:
+        """Whether earlier transactions can matter other than through the book and each trader."""
+        formulas = (self.volatility, self.drift, self.requote)
+        names = {name for formula in formulas for name in read_formula(formula).names}
+        return bool(self.memory or names & {"last_interval", "last_change"})
 
     def evaluate(self, formula: str, state: Mapping[str, np.ndarray]) -> np.ndarray:
         """Evaluate one of the formulas, for arrays of the variables that all have one shape."""
@@ -127,9 +135,9 @@ def explain_failure(error: faults.TradersError, typed: Mapping[str, str]) -> str
             how = f"the centre of mass got to {error.value:.3g}"
         else:
             how = (
-                f"transactions came at the rate {error.value:.3g} or more, too fast for this dt. "
-                "Shorten dt, unless a volatility keeps growing or a requote puts the two past "
-                "each other"
+                f"transactions came at the rate {error.value:.3g} or more, which a step cannot follow. "
+                "A volatility may keep growing, or a requote may put the two past each other. "
+                "If neither is so, shorten dt"
             )
         formulas = ", ".join(f"{key} = {x}" for key, x in typed.items() if x != PAPERS.get(key))
         market = {name: state[name] for name in (*memories, "last_interval", "last_change")}
@@ -137,16 +145,18 @@ def explain_failure(error: faults.TradersError, typed: Mapping[str, str]) -> str
         return f"the market ran away {when}: {how}. The traders have {formulas}{where}."
 
     key, formula = list(typed.items())[error.fault - faults.VOLATILITY]
+    advice = "Bound it with min and max, or change its constants."
     if math.isnan(error.value):
         problem = "has no value"
+        advice = "Look for 0/0, and for the root, logarithm or power of a negative number."
     elif error.value < 0 and key == "volatility":
         problem = f"is negative, at {error.value:.3g},"
+        advice = "A volatility must be 0 or more."
     elif math.isinf(error.value):
         problem = "is infinite"
     else:
         problem = f"has run away to {error.value:.3g}"
     where = "".join(_values_in([formula], state))
-    advice = "Bound it with min and max, or change its constants."
     return f"{key} = {formula} {problem} {when}{where}. {advice}"
 
 

@@ -33,6 +33,7 @@ _NO_NOISE = (
     "noise is drawn only at a transaction, for `requote` and `memory`; "
     "the noise between transactions has the strength `volatility`"
 )
+_NO_FUNCTION = "a trader sees only its own state, and the market's last transaction and memories"
 _NO_TRADER = "{} belongs to one trader, but a memory belongs to the whole market"
 _NO_STATE = "{} has no value yet at the start; use numbers, keys and constants"
 
@@ -71,7 +72,6 @@ def _read_part_of_memory(value: Any) -> str:
 def _read_one_memory(value: Any) -> Memory:
     if not isinstance(value, Mapping):
         return Memory("0", _read_part_of_memory(value))
-    _refuse_cut_formulas(value)
     values.refuse_unknown(value, Memory._fields)
     if "update" not in value:
         raise ValueError("has no update; write {start: 1, update: ...}")
@@ -86,7 +86,7 @@ def _read_memory(value: Any) -> tuple[tuple[str, Memory], ...]:
         raise ValueError("must give names and their updates, as in {mean: (mean + last_change)/2}")
     if len(value) > MOST_MEMORIES:
         raise ValueError(f"has {len(value)} names; the limit is {MOST_MEMORIES}")
-    _refuse_cut_formulas(value)
+    values.refuse_cut_formulas(value)
     if "update" in value and set(value) <= set(Memory._fields):
         raise ValueError("must first name the memory, as in {name: {start: 1, update: ...}}")
     for name in value:
@@ -96,11 +96,6 @@ def _read_memory(value: Any) -> tuple[tuple[str, Memory], ...]:
         if is_function or notation.usual_name(name) in (*FIXED_NAMES, *STATE_NAMES, NONE):
             raise ValueError(f"{name} has a meaning in formulas; call the memory something else")
     return tuple(sorted((x, values.read(x, _read_one_memory, value[x])) for x in value))
-
-
-def _refuse_cut_formulas(entries: Mapping[Any, Any]) -> None:
-    if any(x is None and not str(name).isidentifier() for name, x in entries.items()):
-        raise ValueError("within { }, YAML ends a formula at a comma; put the formula in quotes")
 
 
 def _formula_key(meaning: str) -> Key:
@@ -207,6 +202,8 @@ def _check_names(
     try:
         formula.postfix(dict.fromkeys([*FIXED_NAMES, *constants], 0.0), allowed)
     except ValueError as error:
+        if notation.AS_FUNCTION in str(error):
+            raise ValueError(str(error).replace(notation.AS_FUNCTION, _NO_FUNCTION)) from None
         if "unknown name" not in str(error) or not allowed:
             raise
         raise ValueError(f"{error}. The names that can change are {', '.join(allowed)}") from None

@@ -15,6 +15,8 @@ from .frames import LEAST_COVER, cover, covering_count
 from .trader_steps import MOST_TRANSACTIONS_PER_STEP
 from .white_noise import WhiteNoise
 
+#: A run of the user's own traders with more transactions than this is probably not meant.
+MOST_TRANSACTIONS = 5e9
 #: A step should take at most this share of the time in which a trader crosses the potential's well.
 MOST_OF_THE_WELL = 0.2
 
@@ -89,6 +91,12 @@ def _on_own_traders(points: Sequence[Dealer]) -> Iterator[str]:
         yield (
             f"the traders' formulas use u = {with_both[0].u:g}, which also puts them in the "
             "paper's potential. To have the formulas alone, use a constant in place of u."
+        )
+    fastest = max(points, key=lambda x: x.expected_rate * x.t_end, default=None)
+    if fastest and fastest.expected_rate * fastest.t_end > MOST_TRANSACTIONS:
+        yield (
+            f"the traders at {_place(fastest)} are so fast that t_end = {fastest.t_end:g} holds "
+            f"about {fastest.expected_rate * fastest.t_end:.0e} transactions, which takes hours."
         )
     without_sigma = [x for x in points if x.sigma != 1 and "sigma" not in _names_of_traders(x)]
     if without_sigma:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._helpers.values import CUT_AT_COMMA
 from ..engine.tables import BINARY, UNARY, evaluate
 from . import notation
 from .notation import BRACKETS, FRACTIONS, FUNCTIONS, LOWER_SUPERSCRIPTS, SUPERSCRIPTS
@@ -455,6 +456,10 @@ class _Parser:
             raise self.unexpected()
         if self.next.text != BRACKETS.get(opening.text, "|"):
             advice = "write abs(r) for |r|" if opening.text == "|" else _GENERAL_ADVICE
+            if self.next.kind == "end" and re.search(
+                r"(min|max|clip|pow|hypot)\([^)]*$", self.text
+            ):
+                advice += f". Or, {CUT_AT_COMMA}"
             raise mistake(self.text, opening.start, f"'{opening.text}' was never closed; {advice}")
         self.take()
 

@@ -68,12 +68,12 @@ _NO_JUMP = (
     "a jump in U would be an infinite force. For a step of the width w at x = 0 write "
     "(1 + tanh(x/w))/2, and for x times a step write max(x, 0)"
 )
-_AS_FUNCTION = "from Python, the potential may be any function"
+AS_FUNCTION = "from Python, the potential may be any function"
 _ADVICE_ON_SIGNS = {
     "=": "give only the right-hand side",
     "\\": "LaTeX is not read, so write pi for \\pi and (a)/(b) for \\frac{a}{b}",
     "$": "LaTeX is not read, so leave it out",
-    "%": _AS_FUNCTION,
+    "%": AS_FUNCTION,
     "±": "give the sign as a constant with the values [-1, 1]",
     **dict.fromkeys("<>≤≥?", NO_CASES),
     **dict.fromkeys("'\"‘’“”", "leave out the quotation marks"),
@@ -83,7 +83,7 @@ _ADVICE_ON_FUNCTIONS = {
     **dict.fromkeys(("where", "if", "ifelse", "select", "piecewise"), NO_CASES),
     **dict.fromkeys(("sign", "sgn"), "write abs(x) for x*sign(x), or tanh(x/w) for a smooth sign"),
     **dict.fromkeys(("delta", "δ", "diracdelta"), "write a peak of the width w, as exp(-(x/w)^2)"),
-    **dict.fromkeys(("floor", "ceil", "round", "mod", "gamma", "atan2", "arctan2"), _AS_FUNCTION),
+    **dict.fromkeys(("floor", "ceil", "round", "mod", "gamma", "atan2", "arctan2"), AS_FUNCTION),
     **dict.fromkeys(("log", "lg"), "tools differ on its base, so write ln or log10"),
     "sinc": "tools differ on it, so write sin(x)/x or sin(pi*x)/(pi*x)",
     "cbrt": "write abs(x)^(1/3) for the cube root of |x|",
@@ -141,7 +141,7 @@ def explain_function(name: str, known: Collection[str]) -> str:
     elif near:
         advice = f"did you mean {near[0]}? The"
     else:
-        advice = f"{_AS_FUNCTION}. In a formula, the"
+        advice = f"{AS_FUNCTION}. In a formula, the"
     return f"unknown function {name}; {advice} functions include {', '.join(sorted(FUNCTIONS))}"
 
 

@@ -66,7 +66,8 @@ def about_traders(studies: Sequence[Study]) -> Iterator[str]:
     yield (
         f"{subject} are not those of [1], but follow the formulas that are given below: "
         r"$dz_i = (\mathrm{drift}_i - U'(r_i))\,dt + \mathrm{volatility}_i\,dW_i$, in Itô's "
-        "sense. After a transaction, each of its two traders moves its midprice to the price plus "
+        "sense, and any trend is added to the drift. "
+        "After a transaction, each of its two traders moves its midprice to the price plus "
         r"its own requote. Where no formula is given, the volatility is $\sigma$, and the drift "
         "and the requote are 0. Every run starts with all midprices at 0."
     )
@@ -74,6 +75,11 @@ def about_traders(studies: Sequence[Study]) -> Iterator[str]:
         yield (
             "A memory is a number that the whole market shares. At each transaction all memories "
             "are updated at once, from their old values and that transaction, before the requotes."
+        )
+    if any(point.memory and "counts" in point.record for point in points):
+        yield (
+            "With a memory, the Fano factor comes from the growth of the counts' variance between "
+            "two windows, of about a hundredth of a run and of twice that."
         )
     formulas = {x for point in points for x in point.formulas_as_typed.values()}
     if not any(point.volatility != NONE for point in points):

@@ -88,7 +88,7 @@ def simulate(
         A Dataset with the keys as its attributes, and the variables below. Those of quotes and
         prices need unequal `spreads`, a `trend`, traders' formulas or `record="prices"`, and those
         of windows and counts need `record="counts"`. `book`, `centre` and `frame_time` need
-        `frames` or `observe`. Each observable is a further variable. The last five need traders'
+        `frames` or `observe`. Each observable is a further variable. The last six need traders'
         formulas, and the sum rule also equal spreads.
 
     Raises:
