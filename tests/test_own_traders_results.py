@@ -136,7 +136,7 @@ def test_the_tail_is_corrected_for_the_true_noise():
 
 
 def test_a_long_memory_leaves_the_fano_factor_unknown():
-    keys = {"volatility": "(2/m)^k", "memory": {"m": {"start": 2, "update": "(m + wait)/2"}}}
+    keys = {"volatility": "exp(k*m)", "memory": {"m": "0.99*m + noise/7"}, "t_init": 500}
     keys |= {"constants": {"k": [0, 0.3]}, "record": ["counts"]}
     runs = study(N=2, t_end=3000, **keys, **CONTINUOUS)
     summary = summarise(runs).squeeze()

@@ -135,7 +135,7 @@ def explain_failure(error: faults.TradersError, typed: Mapping[str, str]) -> str
             how = f"the centre of mass got to {error.value:.3g}"
         else:
             how = (
-                f"transactions came at the rate {error.value:.3g} or more, which a step cannot follow. "
+                f"transactions came at the rate {error.value:.3g} or more, too fast to follow. "
                 "A volatility may keep growing, or a requote may put the two past each other. "
                 "If neither is so, shorten dt"
             )
