@@ -13,7 +13,8 @@ KERNELS = [
     "d.simulate(t_end=1); d.simulate(t_end=1, spreads=[1]); d.simulate_lattice(2, t_end=1); "
     "d.simulate_coloured(1, t_end=1); d.simulate(t_end=1, requote=0)",
     "d.simulate(t_end=1, engine='direct'); d.simulate(t_end=1, engine='direct', spreads=[1]); "
-    "d.simulate_transient(markets=1); Recipe.of(d.models.FarTail(N=3, t_end=1)).compute(0)",
+    "d.simulate_transient(markets=1); Recipe.of(d.models.FarTail(N=3, t_end=1)).compute(0); "
+    "d.simulate(t_end=1, frames=2)",
 ]
 
 

@@ -16,6 +16,7 @@ from dealermodel.claims import check
 from dealermodel.config import parse_config
 from dealermodel.figures.catalogue import list_figures
 from dealermodel.models import MODELS
+from dealermodel.models.trader_keys import PAPERS
 from dealermodel.sweep.layout import Layout
 from dealermodel.workflow import steps
 
@@ -95,6 +96,7 @@ def test_a_bad_combination_is_named_before_anything_runs(keys, message, tmp_path
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.systems
 def test_the_turnover_and_the_claims_cover_every_combination():
     keys = {"N": [2, 3, 5, 12], "t_end": 300, "seeds": 6}
     runs = study(L=[1, 2], scheme=["paper", "continuous"], **keys)
@@ -119,7 +121,8 @@ def test_the_limit_of_no_time_step_is_the_exact_result():
 
 def test_the_number_of_figures_is_bounded():
     keys = [key for key, x in MODELS["dealer"].declared().items() if x.sweeps]
-    grid = dict.fromkeys(keys, range(100, 120)) | {"potential": [f"r^{p}" for p in range(2, 22)]}
+    formulas = [f"r^{p}" for p in range(2, 22)]
+    grid = dict.fromkeys(keys, range(100, 120)) | dict.fromkeys(["potential", *PAPERS], formulas)
     names = [x.name for x in list_figures(MODELS["dealer"], grid, {})]
     assert {f"against-{key}" for key in keys} | {"time_step", "map-N-u"} < set(names)
     assert len(set(names)) == len(names) < 20 + 2 * len(keys)

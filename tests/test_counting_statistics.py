@@ -87,6 +87,7 @@ def test_a_fano_factor_that_cannot_be_measured_is_nan_with_a_note():
     assert "too rare to measure the Fano" in summary.note.sel(u=2.5, t_end=300).item()
 
 
+@pytest.mark.systems
 def test_the_fano_factor_in_a_potential_to_a_precision():
     keys = {"scheme": "continuous", "t_end": 1e4, "keep_trades": 0, "record": "counts"}
     runs = study(N=2, potential="-r^2", precision={"fano_factor": 0.005}, **keys)

@@ -16,6 +16,7 @@ from .helpers.samples import assert_agrees, point, study
 FAR = {"model": "far_tail", "scheme": "continuous", "t_init": 4}
 
 
+@pytest.mark.systems
 def test_against_the_solver_at_every_depth():
     masses = tail_masses(point(N=4, depth=0.7, t_end=600, **FAR))
     assert masses.depth.values.tolist() == [round(0.5 + k / 40, 3) for k in range(9)]
@@ -85,6 +86,7 @@ def test_a_depth_out_of_reach_is_reported(monkeypatch):
     assert "out of reach" in summary.note.item()
 
 
+@pytest.mark.systems
 def test_the_turnover_and_the_claims_with_depth_as_an_axis():
     runs = study(N="3..8", depth=[0.55, 0.65], t_end=300, seeds=12, **FAR)
     peaks = turnover(runs).squeeze()

@@ -78,6 +78,7 @@ def test_the_harmonic_formula_agrees_with_the_harmonic_engine_and_the_sum_rule()
     assert_agrees(ours.transactions / ours.sampled_time * 3**2 / 2 + 24 * virial, 1.5**2 * 11)
 
 
+@pytest.mark.systems
 def test_an_ensemble_relaxes_as_the_reduced_equation_does():
     runs = point(
         model="transient", potential="2*(r^2 - 0.25)^2", scheme="continuous", markets=300, times=0.5

@@ -167,7 +167,7 @@ def test_an_edit_that_changes_no_computation_costs_no_run(module, old, new):
 @pytest.mark.parametrize(
     ("module", "old", "new", "changed"),
     [
-        ("tally", "+= weight * squares", "+= squares", "direct leaping coloured"),
+        ("tally", "+= weight * squares", "+= squares", "direct leaping coloured traders"),
         ("tree", "// 2", "// 3", "leaping splitting"),
         ("splitting", "FALL = 4.0", "FALL = 3.0", "splitting"),
         ("direct", "exponent - 1", "exponent - 2", "direct transient"),
@@ -179,14 +179,14 @@ def test_an_edit_that_changes_no_computation_costs_no_run(module, old, new):
             "scales",
             "INTERVAL_BINS = 400",
             "INTERVAL_BINS = 200",
-            "direct leaping coloured splitting",
+            "direct leaping coloured splitting traders",
         ),
         ("pair", "CONTACT = 1e-12", "CONTACT = 1e-12\nCONTACT *= 2", "leaping splitting"),
         (
             "tally",
             "class Tally",
             "from . import normals\nnormals.WIDTH[0] = 1\nclass Tally",
-            "direct leaping coloured transient splitting",
+            "direct leaping coloured transient splitting traders",
         ),
     ],
 )

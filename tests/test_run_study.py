@@ -28,6 +28,7 @@ def test_it_shares_the_workflows_cache_both_ways(project):
     )
 
 
+@pytest.mark.systems
 def test_processes_and_a_store_on_disk_give_the_same(tmp_path, monkeypatch):
     keys = {"N": [2, 3], "t_end": 5, "seeds": 6}
     in_threads = run_study(results=tmp_path / "a", **keys)

@@ -48,6 +48,7 @@ def test_a_wall_too_abrupt_to_follow_fails_and_does_not_hang():
         simulate_transient(potential=potential, start=0.9, times=1e-4, dt=1e-6, markets=1)
 
 
+@pytest.mark.systems
 def test_a_bystander_who_is_thrown_onto_the_wall_comes_back(monkeypatch):
     keys = THROWN | {"t_init": 1, "t_end": 60, "dt": 4e-6}
     assert 0.3 < simulate(**keys).mean_square < 0.5

@@ -113,6 +113,7 @@ def test_padding_and_the_size_of_a_block_change_nothing(market, monkeypatch):
         xr.testing.assert_allclose(padded.sel(N=2, drop=True), alone)
 
 
+@pytest.mark.systems
 def test_a_store_is_read_a_few_runs_at_a_time(tmp_path, monkeypatch):
     keys = {"N": 40, "t_init": 0, "t_end": 20, "frames": 500, "scheme": "continuous"}
     monkeypatch.setattr(writing, "MOST_RUNS_IN_REGION", 1)
@@ -245,7 +246,9 @@ def test_two_seeds_that_agree_by_chance_get_the_error_of_a_brownian_motion():
 
 def test_a_selection_that_would_mislead_is_refused(market):
     with pytest.raises(ValueError, match="masked; select them with a slice"):
-        mean_squared_displacement(market.where(market.frame_time > 500))
+        mean_squared_displacement(
+            market.assign(frame_time=market.frame_time.where(market.frame > 9))
+        )
     with pytest.raises(ValueError, match="differ in N"):
         autocorrelation(market.sel(N=2), market.sel(N=3).centre)
 
