@@ -120,12 +120,16 @@ def test_the_limit_of_no_time_step_is_the_exact_result():
 
 
 def test_the_number_of_figures_is_bounded():
-    keys = [key for key, x in MODELS["dealer"].declared().items() if x.sweeps]
+    keys = [key for key, x in MODELS["dealer"].declared().items() if x.sweeps and key not in PAPERS]
     formulas = [f"r^{p}" for p in range(2, 22)]
-    grid = dict.fromkeys(keys, range(100, 120)) | dict.fromkeys(["potential", *PAPERS], formulas)
+    grid = dict.fromkeys(keys, range(100, 120)) | {"potential": formulas}
     names = [x.name for x in list_figures(MODELS["dealer"], grid, {})]
     assert {f"against-{key}" for key in keys} | {"time_step", "map-N-u"} < set(names)
     assert len(set(names)) == len(names) < 20 + 2 * len(keys)
+    own = [
+        x.name for x in list_figures(MODELS["dealer"], grid | dict.fromkeys(PAPERS, formulas), {})
+    ]
+    assert len(set(own)) == len(own) < 2 * len(names)
 
 
 def test_sums_in_pieces_equal_sums_in_memory(monkeypatch):
