@@ -98,7 +98,7 @@ int main(int argc, char **argv) {
             total += z[i];
         }
         mean = total / N;
-        double gaps = (wall - before[top] + before[bottom]) * (wall - z[top] + z[bottom]);
+        double gaps = fmax(wall - before[top] + before[bottom], 0) * (wall - z[top] + z[bottom]);
         double exponent = 2 * gaps / (kicks[top] * kicks[top] + kicks[bottom] * kicks[bottom]);
         int trade = exponent < 16 && unit(&g) <= exp(-exponent);
         if (trade) z[top] -= L / 2, z[bottom] += L / 2;
