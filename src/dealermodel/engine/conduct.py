@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import faults, programs
-from .jit import Floats, Record, any_integer, greater, inline, new_record
+from .jit import Floats, Record, any_integer, greater, inline, new_record, pasted
 from .normals import Stream, normal
 from .programs import Program, execute
 
@@ -58,7 +58,7 @@ def new_conduct(
     )
 
 
-@inline
+@pasted
 def _execute(program: Program, first: int, last: int, begin: int, end: int) -> int:
     """Execute the sections from `first` to `last`, both included, for a range of traders."""
     start = program.sections[first]
@@ -84,7 +84,7 @@ def stop_at(state: Record, fault: int) -> None:
         raise FloatingPointError
 
 
-@inline
+@pasted
 def evaluate(conduct: Conduct, r: Floats, ahead: float, first_section: int) -> None:
     """Evaluate the volatility and the drift in the book `r`, so many steps `ahead` of now."""
     values = conduct.program.values
@@ -126,7 +126,7 @@ def hold(
     conduct.state.drift_change = squares_of_drift - of_drift**2 / len(variances)
 
 
-@inline
+@pasted
 def correct_ends(conduct: Conduct, ends: Floats, centre: float, time: float) -> None:
     """Mix in the drift at the predicted `ends` of a step of this `time`, by Heun's method.
 
@@ -143,7 +143,7 @@ def correct_ends(conduct: Conduct, ends: Floats, centre: float, time: float) -> 
             ends[i] += (drift[i] - conduct.drift[i]) * (time / 2)
 
 
-@inline
+@pasted
 def remember(conduct: Conduct, stream: Stream, change: float) -> None:
     """Take in a transaction with this price change, and update all the memories at once."""
     program = conduct.program
@@ -164,7 +164,7 @@ def remember(conduct: Conduct, stream: Stream, change: float) -> None:
             values[programs.FIRST_MEMORY + k, i] = conduct.updated[k]
 
 
-@inline
+@pasted
 def requote(conduct: Conduct, stream: Stream, trader: int, r: float, side: float) -> float:
     """Return how far from the price a trader requotes, who was at `r` and took this `side`."""
     values = conduct.program.values
@@ -177,6 +177,6 @@ def requote(conduct: Conduct, stream: Stream, trader: int, r: float, side: float
     return float(values[conduct.program.requote, trader])
 
 
-@inline
+@pasted
 def _execute_for_one(conduct: Conduct, section: int, trader: int) -> None:
     stop_at(conduct.state, _execute(conduct.program, section, section, trader, trader + 1))

@@ -3,6 +3,7 @@
 Both use private names of numba, so pyproject.toml puts an upper bound on its version.
 """
 
+import gc
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -67,7 +69,11 @@ def careful(function: F) -> F:
 
 
 def pasted(function: F) -> F:
-    """Paste a large function into its only caller, so that it is optimised once and not twice."""
+    """Paste a function into its callers before compiling them.
+
+    An `inline` function is first optimised alone, with all that it calls. For a large one, or one
+    that calls a large one, that takes longer than pasting.
+    """
     return view(function)
 
 
@@ -147,6 +153,7 @@ def _keep_on_disk(compiled: Any) -> Any:
     config: Any = numba.config
     if config.DISABLE_JIT:
         raise RuntimeError("the engines run only when compiled: unset NUMBA_DISABLE_JIT")
+    _watch_compilations()
     folder = _cache_folder()
     if folder:
         usual_folder = config.CACHE_DIR
@@ -164,6 +171,31 @@ def _cache_folder() -> Path | None:
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dealermodel")
     folder = Path(root, fingerprint())
     return folder if files.is_writable(folder) else None
+
+
+@cache
+def _watch_compilations() -> None:
+    event.register("numba:compile", _RareCollections())
+
+
+class _RareCollections(event.Listener):  # type: ignore[misc]
+    """Collects garbage less often while a kernel of ours compiles, which saves a fifth of the time.
+
+    Numba compiles one function at a time, but within that those that it calls.
+    """
+
+    def __init__(self) -> None:
+        self.thresholds: list[tuple[int, ...]] = []  # as they were before each of those
+
+    def on_start(self, started: Any) -> None:
+        self.thresholds.append(gc.get_threshold())
+        module = started.data["dispatcher"].py_func.__module__
+        if str(module).startswith(f"{__package__}."):
+            gc.set_threshold(1_000_000)
+
+    def on_end(self, ended: Any) -> None:
+        if self.thresholds:  # or it began before we were watching
+            gc.set_threshold(*self.thresholds.pop())
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]

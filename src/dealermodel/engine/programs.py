@@ -41,7 +41,7 @@ LARGEST_PRODUCT = 16
 #: ends the program unless x is between y and `HUGE`.
 Operation = IntEnum(
     "Operation",
-    "check add subtract multiply divide min max neg abs sqrt power odd_power slope exp expm1 log "
+    "check add subtract multiply divide min max abs sqrt power odd_power slope exp expm1 log "
     "log10 log1p sin cos tan asin acos atan sinh cosh tanh asinh erf erfc",
 )
 _SIGNS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
@@ -141,7 +141,7 @@ class _Assembler:
             if name in _OF_TWO:
                 right = stack.pop()
                 stack[-1] = self._operate(name, stack[-1], right)
-            elif name in Operation.__members__:
+            elif name == "neg" or name in Operation.__members__:
                 stack[-1] = self._operate(name, stack[-1], stack[-1])
             elif name in self.variables:
                 stack.append(self.variables[name])
@@ -158,6 +158,8 @@ class _Assembler:
         return _Value(self.rows - 1, ONCE, is_common=True)
 
     def _operate(self, name: str, left: _Value, right: _Value) -> _Value:
+        if name == "neg":
+            return self._operate("multiply", left, self._number(-1.0))
         exponent = self.numbers.get(right.row)
         if name == "power" and exponent in range(1, LARGEST_PRODUCT + 1):
             return self._product(left, int(self.numbers[right.row]))
@@ -223,6 +225,12 @@ def execute(
         elif operation == Operation.divide:
             for i in traders:
                 result[i] = x[i] / y[i]
+        elif operation == Operation.min:
+            for i in traders:
+                result[i] = x[i] if x[i] < y[i] or math.isnan(x[i]) else y[i]
+        elif operation == Operation.max:
+            for i in traders:
+                result[i] = x[i] if x[i] > y[i] or math.isnan(x[i]) else y[i]
         elif operation == Operation.sqrt:
             for i in traders:
                 result[i] = math.sqrt(x[i])
@@ -249,12 +257,6 @@ def _function(operation: int, x: float, y: float) -> float:
     keep_out_of_line()
     if math.isnan(x) or math.isnan(y):
         return math.nan
-    if operation == Operation.min:
-        return min(x, y)
-    if operation == Operation.max:
-        return max(x, y)
-    if operation == Operation.neg:
-        return -x
     if operation == Operation.power:
         return math.pow(x, y)
     if operation == Operation.odd_power:

@@ -47,5 +47,5 @@ RELEASED = {
     "lattice": Released(source="2bc80942fbbc", fingerprint="a9899526e131", state="cd2c41c84a1b"),
     "coloured": Released(source="faa3b221ccc8", fingerprint="b806aeb3e8c3", state="93334bb63395"),
     "splitting": Released(source="a8ecdc36e6bf", fingerprint="767db50e9fbd", state="767db50e9fbd"),
-    "traders": Released(source="ad74ef48f259", fingerprint="ad74ef48f259", state="ad74ef48f259"),
+    "traders": Released(source="32667f440eb0", fingerprint="32667f440eb0", state="32667f440eb0"),
 }

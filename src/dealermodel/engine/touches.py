@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Integers, any_integer, greater, inline, lesser
+from .jit import Floats, Integers, any_integer, greater, inline, lesser, pasted
 from .normals import Stream, draw, exponential, normal, uniform
 
 #: A trader is dropped from a span if its chance of a touch there is below exp(-UNLIKELY).
@@ -138,7 +138,7 @@ def first_touch(levels: Levels, stream: Stream, first: float, last: float) -> To
         _go_to_later_half(levels, level)
 
 
-@inline
+@pasted
 def _keep_active(levels: Levels, level: int) -> tuple[int, int]:
     """Copy those who may transact to the next level, and count the possible buyers and sellers."""
     traders = levels.traders[level]
@@ -180,7 +180,7 @@ def _keep_active(levels: Levels, level: int) -> tuple[int, int]:
     return (buyers, sellers) if count > 1 else (0, 0)
 
 
-@inline
+@pasted
 def _bisect(levels: Levels, stream: Stream, level: int) -> None:
     """Draw the prices in the middle of a level's span, and turn it into the earlier half."""
     traders = levels.traders[level]
@@ -204,7 +204,7 @@ def _bridge(traders: Floats, k: int, share: float, steps: float, noise: float) -
     return float(mean + math.sqrt(steps * traders[VARIANCE, k]) * noise)
 
 
-@inline
+@pasted
 def _go_to_later_half(levels: Levels, level: int) -> None:
     traders = levels.traders[level]
     span = levels.spans[level]
@@ -216,7 +216,7 @@ def _go_to_later_half(levels: Levels, level: int) -> None:
     span[LATER_LAST] = 0.0
 
 
-@inline
+@pasted
 def _search_pair(levels: Levels, stream: Stream, level: int) -> Touch:
     """Draw whether and when the extreme pair of a level transacts."""
     traders = levels.traders[level]
@@ -242,7 +242,7 @@ def _search_pair(levels: Levels, stream: Stream, level: int) -> Touch:
     return Touch(level, min(time, last), int(traders[TRADER, buyer]), int(traders[TRADER, seller]))
 
 
-@inline
+@pasted
 def _share_until_touch(stream: Stream, before: float, after: float, variance: float) -> float:
     """Draw when a bridge between these two gaps first reaches 0, given that it does.
 
@@ -259,7 +259,7 @@ def _share_until_touch(stream: Stream, before: float, after: float, variance: fl
     return float(root / (root + after**2))
 
 
-@inline
+@pasted
 def _end_at_touch(levels: Levels, stream: Stream, touch: Touch) -> None:
     """Make the `END` of level 0 everyone's price at the time of the touch.
 
@@ -285,7 +285,7 @@ def _end_at_touch(levels: Levels, stream: Stream, touch: Touch) -> None:
         _close_gap(everyone, touch.buyer, touch.seller)
 
 
-@inline
+@pasted
 def _close_gap(traders: Floats, buyer: int, seller: int) -> None:
     """Bring a pair's quotes together, each by a share that is in proportion to its variance.
 

@@ -314,7 +314,7 @@ def advance(this: Run, steps: int, first: int, last: int) -> None:
     bin_waiting(tally, steps)
 
 
-@inline
+@pasted
 def _reconsider(conduct: Conduct, levels: Levels, sums: Record) -> None:
     """Bring all that follows from the book up to date, at the start or after a transaction."""
     everyone = levels.traders[0]
@@ -462,7 +462,7 @@ def _mean(x: Floats) -> float:
     return (a + b + (c + d)) / len(x)
 
 
-@inline
+@pasted
 def _record_gain(conduct: Conduct, r: Floats, sums: Record, weight: int) -> None:
     """Add up what the formulas say at this moment, for the sum rule's other side."""
     if not conduct.is_steady:
