@@ -121,7 +121,7 @@ PRICES = {
         (),
         "price^2/time",
         "short-time diffusion constant of the mean midprice, weighted by 1/spread",
-        r"D_{p,\mathrm{short}}",
+        r"D^p_\mathrm{short}",
     ),
 }
 #: What `record: [counts]` adds, in the windows of `count_coordinates`
