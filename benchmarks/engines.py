@@ -110,6 +110,18 @@ def gamma_spreads(folder: Path, dt: Any) -> dict[str, object]:
     }
 
 
+def least_costs(
+    points: dict[str, Dealer], program: Path | None, in_c: Dealer, repeats: int
+) -> pd.Series:
+    """CPU seconds per unit of time for each point, and for C: the least of interleaved repeats."""
+    rounds = pd.DataFrame(
+        {name: engine_seconds(point) / point.t_end for name, point in points.items()}
+        | {"C": baselines.c_seconds(program, in_c) / in_c.t_end if program else math.nan}
+        for _ in range(repeats)
+    )
+    return rounds.min()
+
+
 def against_harmonic(N: int, program: Path | None) -> dict[str, object]:
     """What a quartic potential and `record` cost, as multiples of the harmonic run at u = 1."""
     keys: dict[str, Any] = {"N": N, "u": 1, "t_init": 0, "t_end": 1e5 / N, "keep_trades": 0}
@@ -121,12 +133,7 @@ def against_harmonic(N: int, program: Path | None) -> dict[str, object]:
         "with counts": Dealer(**keys, record=("counts",)),
         "quartic, direct": stepping,
     }
-    rounds = pd.DataFrame(
-        {name: engine_seconds(point) / point.t_end for name, point in points.items()}
-        | {"C": baselines.c_seconds(program, stepping) / stepping.t_end if program else math.nan}
-        for _ in range(5 * REPEATS)
-    )
-    least = rounds.min()
+    least = least_costs(points, program, stepping, 5 * REPEATS)
     return (
         {"N": N, "harmonic, µs": 1e6 * least.harmonic}
         | dict(least.drop(["harmonic", "C"]) / least.harmonic)
@@ -137,7 +144,7 @@ def against_harmonic(N: int, program: Path | None) -> dict[str, object]:
 def own_traders(N: int, program: Path | None) -> dict[str, object]:
     """What traders of one's own cost, as multiples of the paper's on the leaping engine.
 
-    The C program takes the longest step at which its bias is under 0.1 %.
+    The C program takes the longest step at which its bias is about 0.1 %.
     """
     keys: dict[str, Any] = {"N": N, "scheme": "continuous", "t_init": 0, "keep_trades": 0}
     long = keys | {"t_end": 1e5 / N}
@@ -150,13 +157,7 @@ def own_traders(N: int, program: Path | None) -> dict[str, object]:
         "by wait": Dealer(**short, volatility="sigma*sqrt(1 + wait/2)"),
         "drift -r": Dealer(**short, drift="-r"),
     }
-    in_c = Dealer(**long, dt=0.02 / N)
-    rounds = pd.DataFrame(
-        {name: engine_seconds(point) / point.t_end for name, point in points.items()}
-        | {"C": baselines.c_seconds(program, in_c) / in_c.t_end if program else math.nan}
-        for _ in range(2 * REPEATS)
-    )
-    least = rounds.min()
+    least = least_costs(points, program, Dealer(**long, dt=0.02 / N), 2 * REPEATS)
     return (
         {"N": N, "leaping, µs": 1e6 * least.leaping}
         | dict(least.drop(["leaping", "C"]) / least.leaping)

@@ -76,6 +76,7 @@ def ratio_of_means(above: xr.DataArray, below: xr.DataArray) -> Estimated:
     mean_below, _ = estimate(below)
     mean_below = mean_below.where(mean_below > 0)
     ratio = mean_above / mean_below
+    # Both parts of the ratio come from the same runs, so their errors are not independent.
     _, error = estimate(above - ratio * below)
     return ratio, error / mean_below
 
@@ -188,14 +189,9 @@ def cumulant_ratios(runs: xr.Dataset) -> Estimated:
         raise ValueError("these runs have no counting statistics; run them with record: [counts]")
     require_poolable(runs)
     cumulants = runs.count_cumulants.compute()
-    rates = cumulants.isel(order=0, drop=True)
-    rate, _ = estimate(rates)
-    rate = rate.where(_has_enough_pairs(runs) & ~remembers_past_window(runs))
-    mean_cumulants, _ = estimate(cumulants)
-    ratios = mean_cumulants / rate
-    # Both parts of the ratio come from the same runs, so their errors are not independent.
-    _, error = estimate(cumulants - ratios * rates)
-    return ratios, error / rate
+    ratios, errors = ratio_of_means(cumulants, cumulants.isel(order=0, drop=True))
+    is_known = _has_enough_pairs(runs) & ~remembers_past_window(runs)
+    return ratios.where(is_known), errors.where(is_known)
 
 
 def fano_factor(runs: xr.Dataset) -> Estimated:

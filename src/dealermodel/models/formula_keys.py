@@ -19,6 +19,8 @@ from .keys import Key
 POWER = "power"
 #: In a Dataset, the name of a Python function starts with this.
 FUNCTION = "function "
+#: The names that any formula may use besides its constants, and that have one value in a whole run
+FIXED_NAMES = ("u", "L", "sigma", "N", "pi")
 #: A constant can be a dimension and a column, so it must not be called like any that results have.
 _TAKEN = """
     model seeds max_seeds precision note N r pi x seed exists time trade interval quote change
@@ -139,7 +141,7 @@ def refuse_force_without_potential(potential: Any, u: float) -> None:
 def refuse_unknown(potential: str, constants: Iterable[str]) -> None:
     """Raise a ValueError if a formula uses a name that is neither a key nor a constant."""
     if not isinstance(potential, Function):
-        known = dict.fromkeys([*constants, "u", "L", "sigma", "N", "pi"], 0.0)
+        known = dict.fromkeys([*constants, *FIXED_NAMES], 0.0)
         values.read("potential", lambda x: formulas.read_formula(x).postfix(known), potential)
 
 

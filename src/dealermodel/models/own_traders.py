@@ -1,7 +1,7 @@
 """Traders of the user's own at one point: their formulas with numbers, and what a run records."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from ..engine import faults
 from ..engine.tables import evaluate_in_floats
 from ..potentials.book_formulas import evaluate_steps
 from ..potentials.formulas import read_formula
+from .formula_keys import names_in
 from .trader_keys import NONE, PAPERS, STATE_NAMES, Memory, memories_used
 from .variables import Variable
 
@@ -71,8 +72,7 @@ class OwnTraders:
     @property
     def has_history(self) -> bool:
         """Whether earlier transactions can matter other than through the book and each trader."""
-        formulas = (self.volatility, self.drift, self.requote)
-        names = {name for formula in formulas for name in read_formula(formula).names}
+        names = names_in([self.volatility, self.drift, self.requote])
         return bool(self.memory or names & {"last_interval", "last_change"})
 
     def evaluate(self, formula: str, state: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -141,7 +141,7 @@ def explain_failure(error: faults.TradersError, typed: Mapping[str, str]) -> str
             )
         formulas = ", ".join(f"{key} = {x}" for key, x in typed.items() if x != PAPERS.get(key))
         market = {name: state[name] for name in (*memories, "last_interval", "last_change")}
-        where = "".join(_values_in(typed.values(), market))
+        where = _values_in(typed.values(), market)
         return f"the market ran away {when}: {how}. The traders have {formulas}{where}."
 
     key, formula = list(typed.items())[error.fault - faults.VOLATILITY]
@@ -156,12 +156,12 @@ def explain_failure(error: faults.TradersError, typed: Mapping[str, str]) -> str
         problem = "is infinite"
     else:
         problem = f"has run away to {error.value:.3g}"
-    where = "".join(_values_in([formula], state))
+    where = _values_in([formula], state)
     return f"{key} = {formula} {problem} {when}{where}. {advice}"
 
 
-def _values_in(formulas: Iterable[str], state: Mapping[str, float]) -> Iterator[str]:
-    """Yield the parts of a clause that gives the values of the variables in these formulas."""
-    names = {name for formula in formulas for name in read_formula(formula).names}
-    for place, name in enumerate(x for x in state if x in names):
-        yield f", {'' if place else 'where '}{name} = {state[name]:.3g}"
+def _values_in(formulas: Iterable[str], state: Mapping[str, float]) -> str:
+    """Return a clause with the values of the variables in these formulas, if they have any."""
+    names = names_in(formulas)
+    stated = [f"{name} = {x:.3g}" for name, x in state.items() if name in names]
+    return f", where {', '.join(stated)}" if stated else ""

@@ -13,6 +13,7 @@ from .._helpers import values
 from .._helpers.wording import from_text_cell, shown
 from ..potentials import notation
 from ..potentials.formulas import mistake, read_formula
+from .formula_keys import FIXED_NAMES
 from .keys import Key
 
 #: The value of a key that is left out
@@ -22,8 +23,6 @@ PAPERS = {"volatility": "sigma", "drift": "0", "requote": "0"}
 KEYS = (*PAPERS, "memory")
 MOST_MEMORIES = 32
 
-#: The names that have one value in a whole run, besides the constants
-FIXED_NAMES = ("u", "L", "sigma", "N", "pi")
 _OF_A_TRADER = ("r", "rank", "age", "side")
 _OF_THE_MARKET = ("wait", "last_interval", "last_change")
 #: The names that can change, besides the memories
@@ -100,7 +99,7 @@ def _read_memory(value: Any) -> tuple[tuple[str, Memory], ...]:
 
 def _formula_key(meaning: str) -> Key:
     return Key(
-        values.described(lambda x: _read_formula(x), type=["string", "number", "null"]),
+        values.described(_read_formula, type=["string", "number", "null"]),
         meaning,
         is_axis=lambda value: isinstance(value, list | tuple | np.ndarray),
         optional=True,

@@ -29,6 +29,8 @@ MOST_HALVINGS = 12
 MOST_TRANSACTIONS_PER_STEP = 0.1
 #: or if the paper's scheme widens the spread by more than this share. Its own step gives 0.004.
 MOST_OVERSHOOT = 0.02
+#: What the summary says of such a step. The report finds those notes by these words.
+TOO_LONG = "too long for the noise or the drift that the runs met"
 
 State = dict[str, np.ndarray]
 
@@ -238,7 +240,4 @@ def advice_on_step(scheme: str, dt: float, bias: float, per_step: float, oversho
     if not problems:
         return ""
     worst = min(problems, key=problems.__getitem__)
-    return (
-        f"dt = {dt:.3g} is too long for the noise or the drift that the runs met: {worst}. "
-        f"Try dt = {dt * problems[worst]:.1g}"
-    )
+    return f"dt = {dt:.3g} is {TOO_LONG}: {worst}. Try dt = {dt * problems[worst]:.1g}"

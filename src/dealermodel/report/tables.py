@@ -8,6 +8,7 @@ from typing import Any
 
 from .._helpers.wording import from_text_cell, told_apart
 from ..config import Study
+from ..models.trader_steps import TOO_LONG
 
 #: One row of a table, by the names of its columns
 Row = dict[str, Any]
@@ -39,12 +40,11 @@ def read_table(path: Path, study: Study | None = None) -> list[Row]:
 
 def warning_on_step(rows: Sequence[Row]) -> str:
     """Sum up the notes of a summary that find the step too long for the user's own traders."""
-    problem = "too long for the noise or the drift that the runs met"
-    count = sum(problem in str(row.get("note")) for row in rows)
+    count = sum(TOO_LONG in str(row.get("note")) for row in rows)
     if not count:
         return ""
     where = f"at {count} of the {len(rows)} points " if len(rows) > 1 else ""
-    return f"{where}the step was {problem}. The notes of summary.csv name a shorter one."
+    return f"{where}the step was {TOO_LONG}. The notes of summary.csv name a shorter one."
 
 
 def value_names(study: Study, digits: int = 6) -> dict[str, dict[Any, str]]:
