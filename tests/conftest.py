@@ -1,4 +1,5 @@
 import os
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -16,6 +17,16 @@ KERNELS = [
     "d.simulate_transient(markets=1); Recipe.of(d.models.FarTail(N=3, t_end=1)).compute(0); "
     "d.simulate(t_end=1, frames=2)",
 ]
+
+
+def pytest_configure():
+    """Let the tests' processes be interrupted, as they would be in a terminal.
+
+    Under `nohup` or `&` they would inherit an ignored signal. A handler is not inherited.
+    """
+    for number in (signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) is signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 def pytest_sessionstart(session):

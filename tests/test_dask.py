@@ -70,9 +70,7 @@ def test_one_core_fills_the_cluster_and_ctrl_c_empties_it(project, cluster):
     cluster.add_worker(threads=6)
     project.configure(N="2..9", t_end=1e10, seeds=1)
     arguments = (PROFILE, SUMMARY, "--config", f"scheduler={cluster.address}")
-    process = project.start(
-        *arguments, cores=1, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    )
+    process = project.start(*arguments, cores=1)
     wait_for(lambda: cluster.executing() == 6)
     jobs = psutil.Process(process.pid).children()
     assert not [link for job in jobs for link in job.net_connections() if link.status == "LISTEN"]

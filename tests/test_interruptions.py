@@ -13,11 +13,6 @@ from dealermodel import simulate
 from .helpers.project import SUMMARY, alive, edit, run_python, wait_for
 
 
-def as_in_a_terminal():
-    for number in (signal.SIGINT, signal.SIGHUP):
-        signal.signal(number, signal.SIG_DFL)
-
-
 def busy_family(process):
     """Snakemake and its jobs, once a job is well into a run."""
 
@@ -44,7 +39,7 @@ def busy_family(process):
 def test_an_endless_run_saves_its_state_and_leaves_no_process(project, send, number):
     project.alone()
     project.configure(N=7, t_end=1e10, seeds=1)
-    process = project.start(SUMMARY, preexec_fn=as_in_a_terminal)
+    process = project.start(SUMMARY)
     family = busy_family(process)
     assert not [
         link for each in family for link in each.net_connections() if link.status == "LISTEN"

@@ -47,7 +47,6 @@ def test_an_interrupt_keeps_the_finished_runs(tmp_path):
         [sys.executable, "-c", code],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         kept = wait_for(lambda: set(tmp_path.rglob("*.npz")))
         process.send_signal(signal.SIGINT)
