@@ -12,6 +12,7 @@ import dealermodel
 from dealermodel import ConfigError, run_study, simulate, theory
 from dealermodel.analysis import axes, extrapolate, masses, summarise, turnover
 from dealermodel.analysis.axes import grid_of
+from dealermodel.analysis.extrapolation import fit
 from dealermodel.claims import check
 from dealermodel.config import parse_config
 from dealermodel.figures.catalogue import list_figures
@@ -117,6 +118,14 @@ def test_the_limit_of_no_time_step_is_the_exact_result():
     limit, exact = extrapolate(runs), theory.mean_interval()
     assert_agrees((limit.mean_interval, limit.mean_interval_se), exact)
     assert summarise(runs).mean_interval[-1] > exact + 10 * limit.mean_interval_se
+
+
+def test_a_fit_that_misses_the_estimates_gets_a_wider_error():
+    dt = np.array([1.0, 2.0, 3.0])
+    _, usual = fit(dt, np.array([1, 2.1, 3]), np.full(3, 0.1), paper=False)
+    _, widened = fit(dt, np.array([1, 5, 3]), np.full(3, 0.1), paper=False)
+    assert usual[0, 0] == pytest.approx(7 / 3 * 0.01)
+    assert widened[0, 0] == pytest.approx(7 / 3 * 6)  # it misses by 1, 2 and 1
 
 
 def test_the_number_of_figures_is_bounded():

@@ -103,9 +103,9 @@ def test_a_peak_beyond_the_grid_is_only_bounded(peak, words, tmp_path):
     assert "widens" not in text
 
 
-def on_estimates(means, seeds):
+def on_estimates(means, seeds, error=0.01):
     rows = [
-        {"u": float(u), "mean_square": mean, "mean_square_se": 0.01, "seeds": seeds}
+        {"u": float(u), "mean_square": mean, "mean_square_se": error, "seeds": seeds}
         for u, mean in enumerate(means)
     ]
     study = read_study("s", {"N": 2, "u": list(range(len(means)))})
@@ -117,6 +117,7 @@ def test_an_estimate_changes_only_if_its_errors_show_it():
     assert "falls with u, from 2.000 ± 0.010 at u = 0 to 1.000 ±" in on_estimates([2.0, 1.0], 8)
     assert "no estimate shows a significant change with u" in on_estimates([1.0, 1.03], 8)
     assert "too few to tell a change with u" in on_estimates([2.0, 1.0], 3)
+    assert "a change with u cannot be judged" in on_estimates([2.0, 0.0], 8, error=0)
 
 
 def test_noise_alone_seldom_makes_a_change():

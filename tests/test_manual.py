@@ -61,8 +61,8 @@ def test_the_tutorial(project):
     project.finish(project.spawn("snakemake", "--cores=all"))
     assert project.cache() == cached
     free_pair = project.store("watched").sel(N=2, a=0)
-    assert_agrees(free_pair.spread, 4 / 3, expected_error=0.002)  # the paper's scheme is biased
-    assert_agrees(free_pair.fourth, 1 / 15, expected_error=0.0003)
+    assert_agrees(free_pair.spread, 4 / 3)
+    assert_agrees(free_pair.fourth, 1 / 15)
     table = pd.read_csv(project.results / "watched/majority.csv", index_col=["N", "a"])
     assert (table.share[2] == 0).all()
     assert table.share[5, 0] - table.share[5, 20] > 4 * table.share_se[5].sum()

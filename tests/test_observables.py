@@ -6,11 +6,14 @@ import xarray as xr
 
 from dealermodel import ConfigError, DealerModelWarning, open_store, run_study, simulate
 from dealermodel.analysis import estimate, extrapolate, observe, parameters_of, summarise
+from dealermodel.analysis.axes import grid_of
 from dealermodel.config import parse_config
 from dealermodel.config.grids import read_study
 from dealermodel.engine.tables import UNARY
 from dealermodel.figures import summary_columns
-from dealermodel.models import observables
+from dealermodel.figures.catalogue import list_figures
+from dealermodel.figures.drawing import draw_one
+from dealermodel.models import Dealer, observables
 from dealermodel.potentials import book_formulas
 from dealermodel.report.frames import about_frames
 from dealermodel.sweep.stores import checks
@@ -91,6 +94,9 @@ def test_units(formula, units):
         ({"x": np.max}, "apply a Python function to the variable `book`"),
         ({"x": ["max(r)", "min(r)"]}, "must be one formula"),
         ({"x": None}, "is empty"),
+        ({"x": "max()"}, "max takes one argument, or several"),
+        ({"x": "2*y", "y": "L"}, "y is an observable; write its formula out"),
+        ({"x": "max(r) + centre"}, "sees only the book, and not centre"),
         ({"x": "mean(max(r", "0))": None}, "put the formula in quotes"),
         ({"a b": "L"}, "a b is no name"),
         ("max(r)", "must give names and their formulas"),
@@ -135,6 +141,14 @@ def test_a_padded_trader_enters_nothing(grid):
     expected = grid.a * grid.book.max("trader").mean("frame") / grid.N
     xr.testing.assert_allclose(grid.scaled, expected.transpose(*grid.scaled.dims))
     assert dict(parameters_of(grid).observe) == grid.attrs["observe"]
+
+
+def test_a_constant_of_the_observables_gets_only_their_panels(grid):
+    listed = {x.name: x for x in list_figures(Dealer, grid_of(grid), grid.attrs)}
+    assert not listed["turnover-against-a"].is_usual
+    assert listed["time_series"].selection["a"] == 1
+    caption = draw_one(grid, listed["against-a"]).get_label()
+    assert "scaled:" in caption and "mean_interval:" not in caption
 
 
 def test_observe_gives_the_same_from_the_dataset(grid):

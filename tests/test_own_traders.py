@@ -10,13 +10,14 @@ from benchmarks.traders import exact_cases, two_traders_exactly
 from dealermodel import DealerModelError, sample_path, simulate, theory
 from dealermodel._helpers.paper import widened_spread
 from dealermodel.analysis import summarise
+from dealermodel.claims import check
 from dealermodel.engine import faults, programs
 from dealermodel.engine.tables import BINARY, UNARY, evaluate_in_floats
 from dealermodel.models import Dealer
 from dealermodel.runs import Recipe
 
 from .helpers import plain_traders
-from .helpers.samples import assert_agrees, point
+from .helpers.samples import assert_agrees, point, study
 
 pytestmark = pytest.mark.filterwarnings("ignore::dealermodel.DealerModelWarning")
 
@@ -268,6 +269,26 @@ def test_the_automatic_step_follows_what_can_be_foreseen():
     assert step(volatility="1 + r^2") < 3e-4  # 0.016 biases ⟨r²⟩ by 3 %
     assert step(volatility="1 + 5*exp(-wait/0.001)") < 0.001
     assert math.isfinite(step(volatility="log(-age)"))
+
+
+@pytest.mark.parametrize("name", ["wait", "age"])
+def test_restless_traders_are_not_judged_by_waits_that_they_never_reach(name):
+    keys = {"N": 2, "scheme": "continuous", "volatility": f"exp({name})", "t_end": 300}
+    assert Dealer.from_user(keys).step > 1e-3
+    # The paper's interval T has passed on their clock when exp(2τ) - 1 = 2T.
+    T = np.geomspace(1e-3, 60, 4000)
+    exact = np.trapezoid(theory.interval_density(T) * np.log1p(2 * T) / 2, T)
+    assert_agrees(mean_of(raw_runs(**keys)["rate"]), 1 / exact)
+
+
+def test_a_market_like_clockwork_is_noted_and_not_held_to_the_sum_rule():
+    keys = {"N": 2, "drift": "40*rank", "volatility": "s", "scheme": "continuous", "t_end": 200}
+    sampling = {"seeds": 4, "max_seeds": 4, "precision": {"mean_interval": 0.01}}
+    runs = study(constants={"s": [0, 0.05]}, **keys, **sampling).sel(u=0, N=2)
+    periodic, noisy = (summarise(runs).sel(s=s) for s in (0, 0.05))
+    assert abs(periodic.mean_square - 1 / 3) > 0.01 and "repeat itself" in periodic.note.item()
+    assert abs(noisy.mean_square - 1 / 3) < 0.01 and "repeat itself" not in noisy.note.item()
+    assert check({"s": runs.sel(s=0)}).verdict.item() == "unresolved"
 
 
 def test_the_bound_on_the_bias_holds_for_a_volatility_that_depends_on_r():

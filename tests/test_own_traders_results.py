@@ -68,19 +68,22 @@ def test_the_measured_exponent_of_a_power_law_with_bursts():
     changes = rng.choice([-1, 1], (32, 2000)) * (1 + rng.pareto(2.5, (32, 2000)))
     counts = xr.DataArray([np.histogram(x, edges)[0] for x in changes], dims=("seed", "change"))
     tail = price_tail(runs.assign(price_change_counts=counts)).sel(threshold=slice(1, 5))
-    assert_agrees((tail.exponent, tail.exponent_se), 2.5)
+    assert_agrees((tail.tail_exponent, tail.tail_exponent_se), 2.5)
     assert_agrees((tail.share, tail.share_se), tail.threshold**-2.5)
     # A change that comes nine times over tells no more than it does once.
     bursts = price_tail(runs.assign(price_change_counts=9 * counts)).sel(threshold=slice(1, 5))
-    assert bursts.exponent_se.values == pytest.approx(tail.exponent_se.values)
-    assert tail.exponent_se[0] < 0.02
+    assert bursts.tail_exponent_se.values == pytest.approx(tail.tail_exponent_se.values)
+    assert tail.tail_exponent_se[0] < 0.02
+    with pytest.raises(ValueError, match="vary threshold, which is also the name of a result"):
+        price_tail(runs.expand_dims(threshold=[1]))
+    assert price_tail(runs.assign_coords(threshold=1)).equals(price_tail(runs))
 
 
 def test_a_forecast_gives_the_predicted_tail():
     runs = point(N=2, drift="0.42*last_change", t_end=8000, seeds=16, **CONTINUOUS)
     far = price_tail(runs).sel(threshold=20, method="nearest")
-    assert far.exponent_se < 0.25
-    assert_agrees((far.exponent, far.exponent_se), theory.forecast_exponent(0.42))
+    assert far.tail_exponent_se < 0.25
+    assert_agrees((far.tail_exponent, far.tail_exponent_se), theory.forecast_exponent(0.42))
     assert "heavy tail" in summarise(runs).note.item()
 
 

@@ -24,6 +24,7 @@ from dealermodel.claims import check
 from dealermodel.figures.catalogue import list_figures
 from dealermodel.figures.drawing import draw_one
 from dealermodel.models import Dealer
+from dealermodel.models.trader_memory import transactions_remembered
 from dealermodel.sweep.stores import writing
 
 from .helpers.samples import assert_agrees, stored, study
@@ -234,6 +235,41 @@ def test_a_book_that_stays_in_its_wells_gives_no_constant():
     assert long_time_diffusion(pulled).status == "plateau"
     stuck = pulled.assign(book=pulled.book / 10 + xr.DataArray([-1, 0, 1], dims="trader"))
     assert "seldom change places" in long_time_diffusion(stuck).status.item()
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"drift": "last_change"}, 4),
+        ({"drift": "side", "N": 20}, 40),
+        ({"memory": {"m": "0.9*m + last_change"}}, math.log(0.05) / math.log(0.9)),
+        ({"memory": {"m": "0.999*m + noise"}}, math.log(0.05) / math.log(0.999)),
+        ({"memory": {"m": "fast + 0.99*m", "fast": "noise"}}, math.log(0.05) / math.log(0.99)),
+        ({"memory": {"m": "m + last_change"}}, math.inf),
+        ({"memory": {"m": "m + 1"}}, 4),
+    ],
+    ids=str,
+)
+def test_the_formulas_tell_how_long_the_traders_remember(keys, expected):
+    point = Dealer.from_user({"N": 2, "drift": "m"} | keys)
+    found = transactions_remembered(point.own_traders, point.N, interval=2, change=1)
+    assert found == pytest.approx(expected, abs=2)
+
+
+def test_a_slow_memory_of_the_traders_is_not_taken_for_a_plateau():
+    """The slope is flat at 0.25 within these runs, but over long times it is 0.39."""
+    keys = {"N": 2, "drift": "0.1*m", "scheme": "continuous", "t_end": 2000, "frames": 2000}
+    memory = {"m": "g*m + last_change/100"}
+    runs = study(memory=memory, constants={"g": [0.1, 0.99, 1]}, keep_trades=0, **keys)
+    quick, slow, lasting = long_time_diffusion(runs).status.values.flat
+    assert quick == "plateau" and "too short" in slow and "does not fade" in lasting
+
+
+def test_a_constant_that_is_named_like_a_result_is_never_overwritten(market):
+    for name in ("lag_time", "diffusion"):
+        runs = market.rename(N=name).assign_coords(N=3)
+        with pytest.raises(ValueError, match=f"vary {name}, which is also the name of a result"):
+            mean_squared_displacement(runs)
 
 
 def test_two_seeds_that_agree_by_chance_get_the_error_of_a_brownian_motion():

@@ -5,7 +5,7 @@ first into the second, so that code for one point can simply write ``point.L``.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from itertools import product
 from typing import Any, TypeVar
 
@@ -49,6 +49,15 @@ def observables_of(runs: xr.Dataset) -> dict[str, str]:
     """Return the formula of each observable that is among these runs' variables, by its name."""
     formulas = Entries.of(runs.attrs.get("observe", {}))
     return {name: formulas[name] for name in sorted(formulas) if name in runs.data_vars}
+
+
+def refuse_axes_named(dims: Iterable[Hashable], results: Iterable[str]) -> None:
+    """Raise a ValueError if an axis of the runs has a name that a function gives to a result."""
+    for name in sorted(set(results).intersection(dims)):
+        raise ValueError(
+            f"these runs vary {name}, which is also the name of a result here. Select one value "
+            f"with runs.sel({name}=…), or rename that constant, which computes no run again."
+        )
 
 
 def grid_of(runs: xr.Dataset) -> dict[str, tuple[Any, ...]]:

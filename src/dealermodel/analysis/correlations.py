@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import fft
 
 from ..models.observables import names_in, read_formula
-from .axes import constants_of, observables_of, with_seeds
+from .axes import constants_of, observables_of, refuse_axes_named, with_seeds
 from .series import (
     POSITIONS,
     STEADY,
@@ -216,6 +216,7 @@ def _at_every_point(
         curves.append(measure(point))
         if series.along == "frame":
             lag_times.append(lags * frame_times(point).spacing)
+    refuse_axes_named(sizes, ["lag_time", *curves[0]])
 
     def joined(rows: Sequence[np.ndarray], **attrs: str) -> xr.Variable:
         return xr.Variable((*sizes, "lag"), np.reshape(rows, (*sizes.values(), len(lags))), attrs)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..models import Parameters, System
+from ..models import Dealer, Parameters, System
 from ..models.base import UnfixedKeyError
 from ..models.trader_keys import NONE
+from ..models.trader_memory import OF_THE_LAST, transactions_remembered
 from .axes import setting, with_seeds
 from .correlations import correlation_at_point, displacements, mean_and_error
 from .points import at_each_point, parameters_of
@@ -39,17 +40,20 @@ NOISIEST_TESTED = 0.25
 FORGOTTEN = 0.05
 #: Traders have changed places if the autocorrelation of r is below this after an eighth of a run.
 MIXED = 0.5
-#: Traders who react to the last transaction remember it for up to so many mean intervals.
-INTERVALS_REMEMBERED = 4
 
 #: A remark for the summary, and the points to which it applies
 Note = tuple[str, xr.Variable]
 
 PLATEAU = "plateau"
-_TOO_FEW = "the frames are too few to find long_time_diffusion: raise frames or seeds"
+MAY_MISS = "long_time_diffusion can miss a weak memory of these traders that outlasts diffusion_lag"
+_TOO_FEW = "the frames are too few to find long_time_diffusion: raise seeds, or frames and t_end"
 _TOO_SHORT = (
     "the runs are too short beside the market's memory to find long_time_diffusion: "
     "raise t_end or seeds"
+)
+_UNFADING = (
+    "a memory of these traders does not fade, so long_time_diffusion is unknown: "
+    "read the slope from analysis.mean_squared_displacement"
 )
 _UNMIXED = (
     "traders seldom change places in these runs, so long_time_diffusion is unknown, since rare "
@@ -98,7 +102,7 @@ def long_time_diffusion(runs: xr.Dataset) -> xr.Dataset:
         >>> from dealermodel import simulate
         >>> found = long_time_diffusion(simulate(N=2, t_end=100, frames=10))
         >>> found.status.item()
-        'the frames are too few to find long_time_diffusion: raise frames or seeds'
+        'the frames are too few to find long_time_diffusion: raise seeds, or frames and t_end'
     """
     series = POSITIONS["price"]
     require_recorded(runs, series)
@@ -134,7 +138,10 @@ def plateau_of(point: xr.Dataset) -> Plateau:
     readable = range(MARGIN, np.count_nonzero(noise <= NOISIEST_READ))
     if not readable:
         return Plateau(_TOO_FEW)
-    outlasts_memory = _outlasts_memory(point, lags, spacing)
+    remembered = _transactions_remembered(point)
+    if remembered == math.inf:
+        return Plateau(_UNFADING)
+    outlasts_memory = _outlasts_memory(point, lags, spacing, remembered)
     candidates = [place for place in readable if outlasts_memory[place]]
     if not candidates:
         return Plateau(_TOO_SHORT)
@@ -169,16 +176,36 @@ def brownian_error(frames: int, seeds: int, lag: int, less_lag: int = 0) -> floa
     return math.sqrt(2 * (weights**2).sum() / steps) if steps else math.inf
 
 
-def _outlasts_memory(point: xr.Dataset, lags: np.ndarray, spacing: float) -> np.ndarray:
+def _mean_interval(point: xr.Dataset) -> float:
+    transactions = float(point.transactions.sum())
+    return float(point.sampled_time.sum()) / transactions if transactions else math.inf
+
+
+def _transactions_remembered(point: xr.Dataset) -> float:
+    """Return for how many transactions a trend, a drift or a requote can push the price one way."""
+    parameters = parameters_of(point)
+    if _is_pushed_by_the_book_alone(parameters):
+        return 0
+    interval = _mean_interval(point)
+    if not (isinstance(parameters, Dealer) and parameters.has_own_traders and interval < math.inf):
+        return OF_THE_LAST
+    change = parameters.L / (2 * math.sqrt(parameters.N - 1))
+    if "price_change_square" in point.data_vars:
+        change = math.sqrt(point.price_change_square.compute().mean())
+    return transactions_remembered(parameters.own_traders, parameters.N, interval, change)
+
+
+def _outlasts_memory(
+    point: xr.Dataset, lags: np.ndarray, spacing: float, remembered: float
+) -> np.ndarray:
     """Tell which lags are past the memory of all that is known to push the price.
 
     Well before that, the slope can look flat because it has hardly begun to change.
     """
     parameters = parameters_of(point)
     memory = (parameters.each_spread.max() / parameters.sigma) ** 2 / 2  # of a free book
-    if not _is_pushed_by_the_book_alone(parameters):
-        rate = float(point.transactions.sum() / point.sampled_time.sum())
-        memory = max(memory, INTERVALS_REMEMBERED / rate) if rate else math.inf
+    if remembered:
+        memory = max(memory, remembered * _mean_interval(point))
     outlasts = lags * spacing >= memory * (1 - 1e-9)
     if parameters.traders > 2:  # two are never lopsided
         outlasts &= correlation_at_point(point, _LOPSIDEDNESS, lags)["autocorrelation"] < FORGOTTEN
@@ -207,7 +234,7 @@ def differs_only_in_spreads(point: Parameters) -> bool:
 
 
 def _is_pushed_by_the_book_alone(point: Parameters) -> bool:
-    return not _has_trend(point) and not _has_own_moves(point)
+    return not _has_trend(point) and not has_own_moves(point)
 
 
 def _has_trend(point: Parameters) -> bool:
@@ -215,7 +242,7 @@ def _has_trend(point: Parameters) -> bool:
     return bool(getattr(point, "trend", 0))
 
 
-def _has_own_moves(point: Parameters) -> bool:
+def has_own_moves(point: Parameters) -> bool:
     """Return whether a user's rule may move the traders one way. A volatility never does."""
     if point.system is not System.STEADY_MARKET:
         return True
@@ -302,6 +329,6 @@ def _add_long_time(runs: xr.Dataset, summary: xr.Dataset) -> list[Note]:
         return [(f"long_time_diffusion is unknown, since {reason}", xr.Variable((), True))]
     summary.update({name: found.variables[name] for name in names})
     status = found.variables["status"]
-    notes = [(text, status == text) for text in (_TOO_FEW, _TOO_SHORT, _UNMIXED, _NO_PLATEAU)]
-    text = "long_time_diffusion can miss a weak memory of these traders that outlasts diffusion_lag"
-    return [*notes, (text, at_each_point(runs, _has_own_moves) & (status == PLATEAU))]
+    reasons = (_TOO_FEW, _TOO_SHORT, _UNFADING, _UNMIXED, _NO_PLATEAU)
+    notes = [(text, status == text) for text in reasons]
+    return [*notes, (MAY_MISS, at_each_point(runs, has_own_moves) & (status == PLATEAU))]

@@ -13,6 +13,8 @@ from .pooling import refuse_repeated
 
 #: The chance that noise alone is taken for a dependence on the time step
 _FALSE_ALARM = 0.01
+#: A fit has failed if noise would give so large a χ² with less than this chance.
+_FAILED_FIT = 0.001
 
 
 def extrapolate(runs: xr.Dataset) -> xr.Dataset:
@@ -20,6 +22,7 @@ def extrapolate(runs: xr.Dataset) -> xr.Dataset:
 
     The paper's scheme is fitted by a + b√Δt + cΔt, or without the last term if there are only two
     steps. Other runs are fitted by a + bΔt. The error is statistical: it leaves out higher orders.
+    Where the fit plainly misses the estimates, it is multiplied by the root of the reduced χ².
 
     Args:
         runs: A study that has at least two values of `dt`.
@@ -65,7 +68,16 @@ def fit(dt: np.ndarray, mean: np.ndarray, error: np.ndarray, paper: bool) -> tup
         return np.full(count, math.nan), np.full((count, count), math.nan)
     scale = terms.max(axis=0)  # columns of one size keep the problem well conditioned
     solver = np.linalg.pinv(terms / scale / error[:, None]) / scale[:, None]
-    return solver @ (mean / error), solver @ solver.T
+    coefficients = solver @ (mean / error)
+    misses = (mean - terms @ coefficients) / error
+    return coefficients, solver @ solver.T * _excess_scatter(misses, len(dt) - count)
+
+
+def _excess_scatter(misses: np.ndarray, freedom: int) -> float:
+    """Return χ² per degree of freedom if the fit plainly fails, and otherwise 1."""
+    chi_square = float(misses @ misses)
+    fails = freedom > 0 and special.chdtrc(freedom, chi_square) < _FAILED_FIT
+    return chi_square / freedom if fails else 1.0
 
 
 def depends_on_step(mean: np.ndarray, error: np.ndarray, seeds: int) -> bool:

@@ -16,6 +16,8 @@ from .points import at_each_point
 HUGE_CHANGE = 20
 #: The chance that the rate of a steady market is said to change
 FALSE_ALARM = 0.001
+#: Noise breaks a period if it moves a trader this share of L in a run. That is several leaps.
+LEAST_WANDERING = 0.1
 
 
 def measured_widening(runs: xr.Dataset) -> xr.Variable:
@@ -67,10 +69,27 @@ def notes_on_traders(runs: xr.Dataset) -> Iterator[tuple[str, xr.DataArray | xr.
     is_still = runs.volatility_square.max("seed") == 0
     text = "the volatility was 0 throughout, as it is at the start of a run, so nobody transacted"
     yield text, is_still & (runs.transactions.sum("seed") == 0)
+    text = (
+        "these traders have next to no noise, so the market may repeat itself in step with the "
+        "sampling, which biases the profile and mean_square: give them a little volatility"
+    )
+    yield text, may_be_periodic(runs)
     if "price_change_counts" in runs.data_vars:
         text = "price changes have a heavy tail, "
         text += "so their mean square may be infinite, or its error too small"
         yield text, _has_huge_changes(runs)
+
+
+def may_be_periodic(runs: xr.Dataset) -> xr.Variable:
+    """Return where traders transact, although a whole run's noise hardly moves them.
+
+    The book is sampled once in a leap. Such a market may show the same few books over and over.
+    """
+    runs = with_seeds(runs)
+    variance = (runs.volatility_square.variable * runs.sampled_time.variable).compute()
+    is_quiet = variance.mean("seed") ** 0.5 < LEAST_WANDERING * setting(runs, "L")
+    is_periodic: xr.Variable = is_quiet & (runs.transactions.variable.compute().sum("seed") > 0)
+    return is_periodic
 
 
 def has_history(runs: xr.Dataset) -> xr.Variable:

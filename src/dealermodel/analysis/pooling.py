@@ -83,7 +83,7 @@ def _refuse_keys_along_seed(runs: xr.Dataset | xr.DataArray) -> None:
     for key, coordinate in runs.coords.variables.items():
         if (key in KEYS or key in _constants(runs)) and _varies(coordinate, "seed"):
             # The default step follows from other keys, which may be all that the user changed.
-            causes = " (whose default follows from L, sigma, N, the scheme and the potential)"
+            causes = " (whose default follows from L, sigma, N, the scheme and any formulas)"
             raise _join_error(f"dt{causes}" if key == "dt" else str(key), "seed")
 
 
@@ -161,7 +161,8 @@ def _refuse_missing_seeds(runs: xr.Dataset) -> None:
     if by_seed.any():
         raise ValueError(
             f"some points lack the seed {runs['seed'].values[by_seed][0]}, which others have. "
-            'Analyse each Dataset alone, or keep the common seeds with xr.concat(…, join="inner").'
+            'Analyse each Dataset alone, or keep the common seeds with xr.concat(…, join="inner"). '
+            "If the whole Dataset was masked with `where`, mask only the variable that you need."
         )
 
 

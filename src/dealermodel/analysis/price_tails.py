@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from ..engine.scales import CHANGES_PER_DECADE
-from .axes import seed_counts, with_seeds
+from .axes import refuse_axes_named, seed_counts, with_seeds
 from .estimates import estimate, ratio_of_means
 
 #: An exponent is given only where all the seeds together have this many changes in the tail.
 FEWEST_CHANGES = 100
+
+_NAMES = ("threshold", "share", "share_se", "count", "tail_exponent", "tail_exponent_se")
 
 
 def price_tail(runs: xr.Dataset) -> xr.Dataset:
@@ -25,9 +27,10 @@ def price_tail(runs: xr.Dataset) -> xr.Dataset:
 
     Returns:
         A Dataset over the keys that are dimensions, and the price `threshold`, which is x. It has
-        the `share` of the changes beyond x, their `count` in all the seeds, and the `exponent`.
-        The errors `share_se` and `exponent_se` are taken across seeds, since large changes come in
-        bursts. The exponent is NaN with a count under 100, or if a change was beyond the bins.
+        the `share` of the changes beyond x, their `count` in all the seeds, and the
+        `tail_exponent` β. The errors `share_se` and `tail_exponent_se` are taken across seeds,
+        since large changes come in bursts. β is NaN with a count under 100, or if a change was
+        beyond the bins.
 
     Raises:
         ValueError: If the runs have no price changes, vary L, or cannot be pooled over their seeds.
@@ -43,6 +46,8 @@ def price_tail(runs: xr.Dataset) -> xr.Dataset:
     if runs.change_lower.ndim > 1:
         raise ValueError("these runs vary L, and so their bins; select one value of it")
     runs = with_seeds(runs)
+    refuse_axes_named(runs.dims, _NAMES)
+    runs = runs.drop_vars(_NAMES, errors="ignore")  # a constant that a selection has fixed
     half = runs.sizes["change"] // 2
     signed = runs.price_change_counts.compute()
     signed = signed.drop_vars([name for name, x in signed.coords.items() if "change" in x.dims])
@@ -65,8 +70,8 @@ def price_tail(runs: xr.Dataset) -> xr.Dataset:
         "share": share,
         "share_se": share_se,
         "count": count,
-        "exponent": -np.log(passing) / bin_width,
-        "exponent_se": passing_se / passing / bin_width,
+        "tail_exponent": -np.log(passing) / bin_width,
+        "tail_exponent_se": passing_se / passing / bin_width,
     }
     return xr.Dataset(columns).isel(threshold=slice(1, None))  # the first bin starts at 0
 

@@ -140,7 +140,10 @@ def frame_times(point: xr.Dataset) -> FrameTimes:
     for block in blocks(point, Series("frame", "frame_time", lambda runs: runs.frame_time)):
         first = block[0, 0] if first is None else first
         if not np.allclose(block, first, rtol=1e-9, atol=0, equal_nan=True):
-            raise ValueError("runs with different frames were joined; analyse each Dataset alone")
+            raise ValueError(
+                "these runs differ in their frames. If they were joined, analyse each Dataset "
+                "alone. If they were masked with `where`, select with `sel` or `isel` instead."
+            )
     times = np.zeros(0) if first is None else first[~np.isnan(first)]
     if first is not None and np.isnan(first[: len(times)]).any():  # padding comes only at the end
         raise ValueError("some of these frames are masked; select them with a slice, not `where`")

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
-from ..analysis.own_traders import step_advice
+from ..analysis.own_traders import may_be_periodic, step_advice
 from ..analysis.points import label, parameters_of, points_of
 from ..models import Dealer
 from .allowances import if_active
@@ -52,8 +52,8 @@ def _for_the_ends(point: xr.Dataset) -> float:
 
 
 def _for_the_step(point: xr.Dataset, gain: float) -> float:
-    """Allow for holding the formulas through a step. It is infinite if the step was too long."""
-    if step_advice(point).item():
+    """Allow for holding the formulas through a step, and for sampling them once in a leap."""
+    if step_advice(point).item() or may_be_periodic(point).item():
         return math.inf
     parameters = parameters_of(point)
     # The paper's scheme keeps the rule exactly, except where a steep potential divides its steps.

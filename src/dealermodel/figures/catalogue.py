@@ -84,6 +84,23 @@ class StudyOutline:
         return names_in([*formulas, *of_memories])
 
     @property
+    def constants_of_potential(self) -> set[str]:
+        formulas = (x for x in self.values("potential", POWER) if not x.startswith(FUNCTION))
+        return self.constants & names_in(formulas)
+
+    @property
+    def constants_of_traders(self) -> set[str]:
+        formulas = (x for key in self.trader_keys for x in self.values(key))
+        return self.constants & self.names_behind(formulas)
+
+    @property
+    def constants_of_observables(self) -> set[str]:
+        """The constants that only observables use. The points along one share their runs."""
+        if not self.settings.get("observe"):
+            return set()
+        return self.constants - self.constants_of_potential - self.constants_of_traders
+
+    @property
     def is_dealer(self) -> bool:
         """Whether the runs sample the whole steady market, and not only its far tail."""
         return self.model.system is System.STEADY_MARKET and not self.model.is_splitting
@@ -283,16 +300,14 @@ def _first_with_effect(study: StudyOutline, other: str, keys: Sequence[str]) -> 
 
 def _few_potentials(study: StudyOutline) -> Selection:
     """Select a few combinations of the keys that shape the user's own potential."""
-    shaping = names_in(x for x in study.values("potential", POWER) if not x.startswith(FUNCTION))
-    constants = sorted(shaping & study.constants)
+    constants = sorted(study.constants_of_potential)
     keys = [key for key in ("potential", *constants, "u") if key in study.grid]
     return _few_combinations(study, keys, MOST_POTENTIALS)
 
 
 def _few_traders(study: StudyOutline, *other_keys: str) -> Selection:
     """Select a few combinations of the traders' formulas, their constants, and these keys."""
-    used = study.names_behind(x for key in study.trader_keys for x in study.values(key))
-    keys = [*study.trader_keys, *sorted(used & study.constants), *other_keys]
+    keys = [*study.trader_keys, *sorted(study.constants_of_traders), *other_keys]
     return _few_combinations(study, [x for x in keys if x in study.grid], MOST_KINDS_OF_TRADERS)
 
 
@@ -361,6 +376,7 @@ def _turnover_against(study: StudyOutline) -> Iterator[Variant]:
             if key != "N":
                 # How deep the splitting goes does not change the tail.
                 has_effect = key != "depth" or not study.model.is_splitting
+                has_effect &= key not in study.constants_of_observables
                 is_usual = has_effect and _can_show_a_peak(study)
                 yield Variant(_whole_of(study, "N", key), (key,), is_usual)
 
@@ -462,7 +478,8 @@ def _trend(study: StudyOutline) -> Iterator[Variant]:
 
 def _time_series(study: StudyOutline) -> Iterator[Variant]:
     if study.is_dealer and (study.settings.get("frames") or study.settings.get("observe")):
-        yield Variant(_few_combinations(study, study.grid, MOST_TIME_SERIES))
+        keys = [key for key in study.grid if key not in study.constants_of_observables]
+        yield Variant(_few_combinations(study, keys, MOST_TIME_SERIES))
 
 
 def _transient(study: StudyOutline) -> Iterator[Variant]:

@@ -44,6 +44,8 @@ SOLVER_ERROR = 0.01
 FEWEST_STEPS = 5
 #: and without this share of the shortest and of the longest.
 RAREST = 1e-4
+#: The caption tells if more than this share is too short to be drawn.
+NOTABLE_SHARE = 0.1
 _MOST_CURVES = 4
 #: The theory is evaluated at no more than this many points of a curve.
 _MOST_PREDICTIONS = 25
@@ -68,7 +70,9 @@ def intervals(runs: xr.Dataset) -> Figure:
     keys = [key for key in grid if len(grid[key]) > 1 and not is_formula(key, grid[key][0])][:2]
     has_own_traders = parameters_of(runs).has_own_traders
     figure, axes = layout.new_figure(runs, 1, 1 + len(keys), height=3.1)
-    points = _points_that_transact(runs)
+    # The user's own traders are compared at one N, unless nothing else varies.
+    is_one_N = has_own_traders and any(len(grid[key]) > 1 for key in grid if key != "N")
+    points = _points_that_transact(runs.isel(N=[-1]) if is_one_N else runs)
     titles = ["Distribution"]
     about_law = "The distribution of the time τ between transactions, in units of its mean."
     about_marks = ""
@@ -157,12 +161,21 @@ def _own_distribution_panel(ax: Axes, points: Sequence[NamedRuns]) -> str:
         f"Intervals under {FEWEST_STEPS} steps are left out, and so is the rarest "
         f"{100 * RAREST:g} % at each end."
     )
+    brief = max((_share_under(x.runs, FEWEST_STEPS) for x in points), default=0)
+    if brief > NOTABLE_SHARE:
+        text += f" Up to {100 * brief:.0f} % of the intervals are that short."
     if any(x.runs.N == 2 and is_free(x.runs) for x in points):
         t = np.geomspace(0.04, 8, 200)  # for L² = 2σ², the mean interval is 1
         papers = np.log(10) * t * theory.interval_density(t, L=2**0.5)
         ax.plot(t, papers, label=PAPERS_TRADERS, **REFERENCE)
         text += f" The dashed line is for {PAPERS_TRADERS}, without a potential."
     return text
+
+
+def _share_under(point: xr.Dataset, steps: int) -> float:
+    """Return roughly the share of the intervals that are shorter than so many steps."""
+    longer = survival(point).sel(interval_lower=steps * point["dt"].item(), method="nearest")
+    return 1 - longer.mean("seed").item()
 
 
 def _points_that_transact(runs: xr.Dataset) -> list[NamedRuns]:

@@ -12,14 +12,14 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from .._helpers.wording import joined
-from ..analysis.axes import model_of, observables_of, seed_counts
+from ..analysis.axes import grid_of, model_of, observables_of, seed_counts
 from ..analysis.estimates import Estimated, declared_columns, estimates
 from ..analysis.extrapolation import bias_terms, depends_on_step, fit
 from ..analysis.points import parameters_of, points_of
 from ..analysis.predictions import predicted
 from ..models.variables import Estimate
 from . import layout, plotting
-from .catalogue import a_few
+from .catalogue import StudyOutline, a_few
 from .key_axes import explain_ticks, key_axis
 from .labels import (
     SEE_THE_NOTES,
@@ -56,6 +56,9 @@ def against(runs: xr.Dataset, key: str) -> Figure:
     """Draw each column against one key, with the theory wherever there is one."""
     runs = _at_last_time(runs)
     columns = _informative_columns(runs)
+    outline = StudyOutline(model_of(runs), grid_of(runs), runs.attrs)
+    if key in outline.constants_of_observables:  # nothing else can depend on it
+        columns = {name: x for name, x in columns.items() if name in observables_of(runs)}
     if not columns:
         return _without_estimates(runs)
     figure, panels = _panel_for_each(runs, columns)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..analysis import autocorrelation, mean_squared_displacement
 from ..analysis.correlations import LONGEST_LAG
-from ..analysis.diffusion import PLATEAU, brownian_error, plateau_of
+from ..analysis.diffusion import MAY_MISS, PLATEAU, brownian_error, has_own_moves, plateau_of
 from ..analysis.points import parameters_of
 from ..analysis.series import frame_times, without_padding
 from . import layout, plotting
@@ -152,6 +152,8 @@ def _displacement_panels(msd_ax: Axes, slope_ax: Axes, all_series: Sequence[Name
     if plateaus:
         plotting.legend_entry(slope_ax, "long-time constant", linestyle="--")
         about_lines = "A dashed line is long_time_diffusion, and starts at the lag that gives it."
+        if has_own_moves(parameters_of(all_series[0].runs)):
+            about_lines += f" The estimate {MAY_MISS}."
     if plateaus < len(all_series):
         where = "Without such a line, " if plateaus else "Here "
         about_lines += f" {where}the long-time constant is unknown. {SEE_THE_NOTES}"

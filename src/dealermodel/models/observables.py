@@ -15,6 +15,7 @@ import numpy as np
 from .._helpers import values
 from .._helpers.wording import shown
 from ..potentials.book_formulas import Units, read_book_formula, units_of, value_of_each_book
+from ..potentials.formulas import mistake
 from ..potentials.notation import usual_name
 from .base import Parameters
 from .keys import Key
@@ -38,6 +39,8 @@ _SHARED = {
 SHARED_KEYS = ("L", "sigma", "N", "u")
 #: A constant may have these names of `_PER_TRADER`, as long as no observable uses them.
 TRADER_NAMES = ("L_i", "rank")
+#: Users may look for these in a formula, since results or the traders' formulas have them.
+_NOT_OF_THE_BOOK = ("centre", "frame_time", "age", "wait", "side", "last_interval", "last_change")
 #: An observable is a variable and a column. Besides a model's keys, variables and columns, results
 #: have these names. The time series go by the next three, and the analysis knows other models' runs
 #: by the last four.
@@ -92,18 +95,30 @@ Observe = Annotated[
 # Checks
 
 
-def names_in(formula: str, constants: Collection[str]) -> set[str]:
-    """Return the names that a formula uses, or raise a ValueError if it is no observable."""
+def names_in(formula: str, constants: Collection[str], observed: Collection[str] = ()) -> set[str]:
+    """Return the names that a formula uses, or raise a ValueError if it is no observable.
+
+    `observed` has the names of the study's observables, for a better message.
+    """
     names = read_book_formula(formula).names
+    for word in read_book_formula(formula).words:
+        if word.kind != "name" or word.text in (*constants, *_PER_TRADER, *_SHARED):
+            continue
+        if word.text in observed:
+            problem = f"{word.text} is an observable; write its formula out here"
+            raise mistake(formula, word.start, problem)
+        if word.text in _NOT_OF_THE_BOOK:
+            problem = f"an observable sees only the book, and not {word.text}; use Python for that"
+            raise mistake(formula, word.start, problem)
     for name in names.intersection(TRADER_NAMES, constants):
         raise ValueError(f"{name} is a trader's own here, and a constant too; rename the constant")
     read_book_formula(formula).steps(dict.fromkeys([*_SHARED, *constants], 0.0), _PER_TRADER)
     return names
 
 
-def names_in_all(observe: Iterable[tuple[str, str]], constants: Collection[str]) -> set[str]:
+def names_in_all(observe: Collection[tuple[str, str]], constants: Collection[str]) -> set[str]:
     """Return the `names_in` all the formulas of the key `observe`."""
-    read = partial(names_in, constants=constants)
+    read = partial(names_in, constants=constants, observed=dict(observe))
     return {x for name, formula in observe for x in values.read(f"observe.{name}", read, formula)}
 
 

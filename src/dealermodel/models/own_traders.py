@@ -82,6 +82,38 @@ class OwnTraders:
         lookups = {name: lambda _, x=x: x for name, x in state.items()}
         return np.broadcast_to(evaluate_steps(steps, state["r"], lookups), shape)
 
+    def after_transaction(
+        self,
+        state: Mapping[str, np.ndarray],
+        random: np.random.RandomState,
+        interval: float,
+        change: float,
+        size: int | tuple[int, ...],
+    ) -> dict[str, np.ndarray]:
+        """Make up a typical transaction in many markets, and update their memories.
+
+        Args:
+            state: The memories and r, as arrays of one shape.
+            random: The source of the random numbers.
+            interval: The mean time between two transactions.
+            change: The standard deviation of a change of price.
+            size: The shape of each draw, which is broadcast to that of the state.
+
+        Returns:
+            The new memories, `last_interval` and `last_change`.
+        """
+        zeros = np.zeros(state["r"].shape)
+        # Like true intervals and unlike exponential ones, these are seldom close to 0.
+        last = {
+            "last_interval": interval * random.standard_gamma(1.5, size) / 1.5 + zeros,
+            "last_change": change * random.standard_normal(size) + zeros,
+        }
+        updated = {}
+        for name, formulas in self.memory:
+            fresh = {"noise": random.standard_normal(size), "wait": last["last_interval"]}
+            updated[name] = self.evaluate(formulas.update, {**state, **last, **fresh})
+        return last | updated
+
     def start_of(self, name: str) -> float:
         """Return the first value of a memory, or raise a ValueError if it is not finite."""
         formula = dict(self.memory)[name].start

@@ -18,6 +18,8 @@ from .own_traders import OwnTraders
 MARKETS = 1024
 #: A memory is typical after this many transactions.
 TRANSACTIONS = 32
+#: A pace beyond this, or below its inverse, is not believed.
+FASTEST = 1e30
 #: In each scheme, a step is too long if a run's `step_bias` exceeds this. The paper's scheme has a
 #: bias of about 1 % anyway.
 MOST_BIAS = {"continuous": 0.001, "paper": 0.01}
@@ -101,23 +103,20 @@ class Sample:
         self.widest = widest
         self.sigma = sigma
         self.power_law = power_law
-        # A step seeds a run's random numbers, and NumPy promises never to change this generator.
-        self.random = np.random.RandomState(0)
-        self.interval = (L / sigma) ** 2 / (2 * (N - 1))
+        self.papers_interval = (L / sigma) ** 2 / (2 * (N - 1))
         with np.errstate(all="ignore"):
-            # How fast the traders are decides the intervals, on which the formulas may depend.
-            self.pace = self._pace(self._markets())
-            self.interval /= self.pace.expected
-            self.markets = self._markets()
-        self.kicks = self.random.standard_normal((2, MARKETS))
+            self.pace = self._pace()
+            self.interval = self.papers_interval / self.pace.expected
+            random = _fixed_generator()
+            self.markets = self._markets(self.interval, random)
+        self.kicks = random.standard_normal((2, MARKETS))
 
-    def _markets(self) -> State:
-        """Draw the variables of two traders in each market."""
-        random = self.random
+    def _markets(self, interval: float, random: np.random.RandomState) -> State:
+        """Draw the variables of two traders in each market, which has this mean interval."""
         shape = (2, MARKETS)
-        wait = self.interval * random.standard_exponential(MARKETS)
+        wait = interval * random.standard_exponential(MARKETS)
         has_just_traded = random.random_sample(shape) < 2 / self.N
-        before_that = self.interval * self.N / 2 * random.standard_exponential(shape)
+        before_that = interval * self.N / 2 * random.standard_exponential(shape)
         state = {
             "r": self.widest * (random.random_sample(shape) - 0.5),
             "rank": (random.randint(self.N, size=shape) + 0.5) / self.N,
@@ -127,31 +126,40 @@ class Sample:
         }
         memory = dict(self.traders.memory)
         state |= {name: np.full(shape, self.traders.start_of(name)) for name in memory}
+        change = self.L / (2 * math.sqrt(self.N - 1))
         for _ in range(TRANSACTIONS if memory else 1):
-            # Like true intervals and unlike exponential ones, these are seldom close to 0.
-            interval = self.interval * random.standard_gamma(1.5, MARKETS) / 1.5
-            change = self.L / (2 * math.sqrt(self.N - 1)) * random.standard_normal(MARKETS)
-            state["last_interval"] = interval + np.zeros(shape)
-            state["last_change"] = change + np.zeros(shape)
-            updated = {}
-            for name, formulas in memory.items():
-                fresh = {"noise": random.standard_normal(MARKETS), "wait": interval}
-                updated[name] = self.traders.evaluate(formulas.update, state | fresh)
-            state |= updated
+            state |= self.traders.after_transaction(state, random, interval, change, MARKETS)
         return state
 
-    def _pace(self, state: State) -> Pace:
-        """Estimate the rate of transactions from the sum rule, without any restoring force."""
+    def _pace(self) -> Pace:
+        """Estimate how fast the traders are, although that may depend on their own intervals."""
+        expected = self._pace_if(1.0)
+        # Traders who grow restless as they wait never wait as long as that first sample has it.
+        # Their pace then lies between 1 and `expected`, where it gives itself back.
+        low, high = sorted((1.0, expected))
+        second = self._pace_if(expected)
+        if not math.isclose(second, expected) and (second < expected) == (expected > 1):
+            while high > 1.01 * low:
+                expected = math.sqrt(low * high)
+                if self._pace_if(expected) > expected:
+                    low = expected
+                else:
+                    high = expected
+        if not 1 / FASTEST < expected < FASTEST:  # the run will show what is wrong
+            expected = 1.0
+        return Pace(expected, 2.0 ** max(math.floor(math.log2(expected) + 1e-6), 0))
+
+    def _pace_if(self, assumed: float) -> float:
+        """Apply the sum rule, without any restoring force, to markets with an assumed pace."""
+        state = self._markets(self.papers_interval / assumed, _fixed_generator())
         volatility = self.traders.evaluate(self.traders.volatility, state)
         drift = self.traders.evaluate(self.traders.drift, state)
         parting = drift[0] - drift[1]
         # A drift that does not depend on r carries a trader off in its own direction.
         apart = state["r"][0] - state["r"][1]
         outward = apart * parting if "r" in self.traders.names_of_drift else abs(apart * parting)
-        expected = (_typical(volatility**2) + max(_typical(outward), 0.0)) / self.sigma**2
-        if not 1e-30 < expected < 1e30:  # the run will show what is wrong
-            expected = 1.0
-        return Pace(expected, 2.0 ** max(math.floor(math.log2(expected) + 1e-6), 0))
+        pace = (_typical(volatility**2) + max(_typical(outward), 0.0)) / self.sigma**2
+        return min(max(pace, 1 / FASTEST), FASTEST)
 
     def changes(self, dt: float) -> Changes:
         """Foresee what a run with this step would measure."""
@@ -190,6 +198,11 @@ class Sample:
 
 #: The points of a study that differ only in other keys share their sample.
 sample_for: Callable[..., Sample] = lru_cache(32)(Sample)
+
+
+def _fixed_generator() -> np.random.RandomState:
+    """A step seeds a run's random numbers, and NumPy promises never to change this generator."""
+    return np.random.RandomState(0)
 
 
 def _mean_squares(volatility: np.ndarray, drift: np.ndarray) -> np.ndarray:

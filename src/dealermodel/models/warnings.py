@@ -96,7 +96,8 @@ def _on_own_traders(points: Sequence[Dealer]) -> Iterator[str]:
     if fastest and fastest.expected_rate * fastest.t_end > MOST_TRANSACTIONS:
         yield (
             f"the traders at {_place(fastest)} are so fast that t_end = {fastest.t_end:g} holds "
-            f"about {fastest.expected_rate * fastest.t_end:.0e} transactions, which takes hours."
+            f"about {fastest.expected_rate * fastest.t_end:.0e} transactions, "
+            "which takes hours or more."
         )
     without_sigma = [x for x in points if x.sigma != 1 and "sigma" not in _names_of_traders(x)]
     if without_sigma:

@@ -430,6 +430,8 @@ class _Parser:
         if len(arguments) != count:
             self.refuse_decimal_comma(self.tokens[first].start)
             takes = ("one argument", "two arguments", "three arguments")[count - 1]
+            if reduction and count == 2:
+                takes = "one argument, or several"
             advice = "; write log(x)/log(b) for the base b" if call == "# log" else ""
             raise mistake(self.text, name.start, f"{name.text} takes {takes}{advice}")
         words = []

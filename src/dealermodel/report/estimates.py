@@ -127,6 +127,8 @@ def _without_changes(readings: dict[str, list[Reading]], places: Places) -> list
     keys = joined([key_as_noun(key) for key in each[0].place], "or")
     if all(math.isinf(x.high) for own in readings.values() for x in own):
         sentences = [f"the runs are too few to tell a change with {keys} from noise."]
+    elif any(math.isinf(x.high) for x in each):
+        sentences = [f"a change with {keys} cannot be judged, since some errors are not known."]
     else:
         sentences = [f"no estimate shows a significant change with {keys}."]
     least = min(each, key=lambda x: x.value)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from .._helpers.wording import joined
+from ..analysis.diffusion import has_own_moves
 from ..config import Study
 from ..models import Dealer
 from ..potentials.book_formulas import read_book_formula
@@ -30,6 +31,11 @@ def about_frames(studies: Sequence[Study]) -> Iterator[str]:
         "displacement of the mean midprice, weighted by the inverse spreads. It is given only if "
         "that slope does not change significantly from a quarter of its lag on."
     )
+    if any(has_own_moves(study.points[0]) for study in with_frames):
+        yield (
+            "For traders with a drift or a requote of their own, that test can miss a weak memory "
+            "that outlasts the lag."
+        )
     yield from _about_notation(with_frames)
     studies_by_sentence = defaultdict(list)
     for study in with_frames:

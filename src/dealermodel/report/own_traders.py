@@ -161,3 +161,4 @@ def _about_chains(schemes: set[str]) -> Iterator[str]:
     when = [text for scheme, text in times.items() if scheme in schemes]
     if when:
         yield f"A requote that crosses another trader's quote makes a transaction {joined(when)}."
+        yield "The highest bid and the lowest ask go first, at the price halfway between them."

@@ -95,4 +95,6 @@ def seeds_dataset(point: Parameters, runs: Sequence[dict[str, np.ndarray]]) -> x
         name: (("seed", *declared[name].dims), np.array([run[name] for run in runs]))
         for name in runs[0]
     }
+    # Runs without any noise are all equal, and must not pass for one run that was repeated.
+    variables["run_seed"] = (("seed",), np.arange(len(runs), dtype=float))
     return labelled(variables, _place(point) | coordinates(point), point)
