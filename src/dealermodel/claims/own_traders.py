@@ -53,7 +53,7 @@ def _for_the_ends(point: xr.Dataset) -> float:
 
 def _for_the_step(point: xr.Dataset, gain: float) -> float:
     """Allow for holding the formulas through a step, and for sampling them once in a leap."""
-    if step_advice(point).item() or may_be_periodic(point).item():
+    if step_advice(point).item() or may_be_periodic(point).values:
         return math.inf
     parameters = parameters_of(point)
     # The paper's scheme keeps the rule exactly, except where a steep potential divides its steps.
