@@ -34,7 +34,7 @@ def well(r):
         {"N": 2, "scheme": "continuous"},
         {"N": 3, "engine": "direct", "dt": 1e-3},
         {"N": 5, "spreads": "gamma", "trend": 1},
-        {"N": 4, "potential": "r^4/4"},
+        pytest.param({"N": 4, "potential": "r^4/4"}, marks=pytest.mark.systems),
     ],
     ids=str,
 )

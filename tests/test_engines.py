@@ -44,7 +44,7 @@ CONTINUOUS = [
 ]
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ["auto", pytest.param("direct", marks=pytest.mark.systems)])
 @pytest.mark.parametrize(("N", "u", "dt", "interval", "square", "tail"), PAPER_SCHEME)
 def test_the_papers_scheme(engine, N, u, dt, interval, square, tail):
     slow = engine == "direct" and dt == "auto"
@@ -128,6 +128,7 @@ def test_the_sum_rule(engine, N, u, L, sigma, t_end):
     assert_agrees(removed, sigma**2 * (N - 1))
 
 
+@pytest.mark.systems
 @pytest.mark.parametrize("scheme", ["paper", "continuous"])
 @pytest.mark.parametrize(("N", "u"), [(2, 0), (2, 1.2), (6, 0), (6, 1.2), (25, 0.7)])
 def test_leaping_gives_the_direct_engines_distributions(N, u, scheme):

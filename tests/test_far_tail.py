@@ -26,6 +26,7 @@ def test_against_the_solver_at_every_depth():
     assert (estimate(masses)[1] < 0.01 * np.array(solved)).all()
 
 
+@pytest.mark.systems
 @pytest.mark.parametrize(
     "keys",
     [

@@ -90,6 +90,7 @@ def test_what_the_lattice_cannot_give_is_refused_before_solving(monkeypatch):
         theory.tail_mass(2.5)
 
 
+@pytest.mark.systems
 @pytest.mark.parametrize("engine", ["auto", "direct"])
 @pytest.mark.parametrize(("N", "scheme"), [(3, "continuous"), (6, "continuous"), (4, "paper")])
 def test_the_engines_agree_with_it(engine, N, scheme):

@@ -21,6 +21,7 @@ def test_an_odd_study(number):
     assert (found.faults, found.differing.claim.tolist(), found.missed) == ([], [], 0), found.keys
 
 
+@pytest.mark.systems
 @pytest.mark.parametrize(
     "keys",
     [

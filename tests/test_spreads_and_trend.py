@@ -21,6 +21,7 @@ FIVE = [0.5, 0.75, 1, 1.5, 2.5]
 ENGINES = [("auto", 4000), ("direct", 200)]
 
 
+@pytest.mark.systems
 @pytest.mark.parametrize(("engine", "t_end"), ENGINES)
 @pytest.mark.parametrize("scheme", ["continuous", "paper"])
 def test_the_sum_rule_and_the_diffusion_of_the_price(engine, t_end, scheme):
