@@ -70,17 +70,22 @@ def intervals(runs: xr.Dataset) -> Figure:
     keys = [key for key in grid if len(grid[key]) > 1 and not is_formula(key, grid[key][0])][:2]
     has_own_traders = parameters_of(runs).has_own_traders
     figure, axes = layout.new_figure(runs, 1, 1 + len(keys), height=3.1)
-    # The user's own traders are compared at one N, unless nothing else varies.
-    is_one_N = has_own_traders and any(len(grid[key]) > 1 for key in grid if key != "N")
-    points = _points_that_transact(runs.isel(N=[-1]) if is_one_N else runs)
     titles = ["Distribution"]
+    compared = runs
+    about_N = ""
+    varied = {key for key in grid if len(grid[key]) > 1}
+    if has_own_traders and varied > {"N"}:  # so that the curves differ in the traders alone
+        compared = runs.isel(N=[-1])
+        titles = [f"Distribution, $N$ = {grid['N'][-1]}"]
+        about_N = f"It is for N = {grid['N'][-1]}."
+    points = _points_that_transact(compared)
     about_law = "The distribution of the time τ between transactions, in units of its mean."
     about_marks = ""
     if has_own_traders:
         about_marks = _own_distribution_panel(axes[0], points)
     else:
         _distribution_panel(axes[0], points)
-    drawn = [sentences(about_law, series_left_out(runs, points, "It"), about_marks)]
+    drawn = [sentences(about_law, about_N, series_left_out(compared, points, "It"), about_marks)]
     for ax, key in zip(axes[1:], keys, strict=True):
         curves = named_series(runs, key, _MOST_CURVES)
         _mean_panel(ax, runs, key, curves)

@@ -320,7 +320,7 @@ class Dealer(WhiteNoise):
         """The most steps in a leap that the user's own potential allows."""
         return max(int(self.table.shape.longest_leap / self.step + 1e-6), 1)
 
-    @property
+    @cached_property
     def leap(self) -> int:
         """The number of steps between two moments at which the engine has the whole book."""
         if self.has_own_traders and self.engine == "auto":

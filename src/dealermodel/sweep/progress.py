@@ -206,7 +206,7 @@ def _describe_errors(survey: Survey) -> str:
 
 
 def _as_percent(error: float) -> str:
-    return f"±{100 * error:.3g} %" if math.isfinite(error) else "has no events"
+    return f"±{100 * error:.3g} %" if math.isfinite(error) else "has no events or no scatter"
 
 
 def describe_time_left(rows: list[Row], rate: float) -> str:
