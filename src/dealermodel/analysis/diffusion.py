@@ -13,10 +13,12 @@ import xarray as xr
 
 from ..models import Dealer, Parameters, System
 from ..models.base import UnfixedKeyError
+from ..models.own_traders import typical_change
 from ..models.trader_keys import NONE
 from ..models.trader_memory import OF_THE_LAST, transactions_remembered
 from .axes import setting, with_seeds
 from .correlations import correlation_at_point, displacements, mean_and_error
+from .estimates import mean_interval
 from .points import at_each_point, parameters_of
 from .series import (
     POSITIONS,
@@ -138,7 +140,7 @@ def plateau_of(point: xr.Dataset) -> Plateau:
     readable = range(MARGIN, np.count_nonzero(noise <= NOISIEST_READ))
     if not readable:
         return Plateau(_TOO_FEW)
-    remembered = _transactions_remembered(point)
+    remembered = _time_remembered(point)
     if remembered == math.inf:
         return Plateau(_UNFADING)
     outlasts_memory = _outlasts_memory(point, lags, spacing, remembered)
@@ -176,23 +178,23 @@ def brownian_error(frames: int, seeds: int, lag: int, less_lag: int = 0) -> floa
     return math.sqrt(2 * (weights**2).sum() / steps) if steps else math.inf
 
 
-def _mean_interval(point: xr.Dataset) -> float:
-    transactions = float(point.transactions.sum())
-    return float(point.sampled_time.sum()) / transactions if transactions else math.inf
+def _time_remembered(point: xr.Dataset) -> float:
+    """Return for how long a trend, a drift or a requote can push the price one way.
 
-
-def _transactions_remembered(point: xr.Dataset) -> float:
-    """Return for how many transactions a trend, a drift or a requote can push the price one way."""
+    That is infinite if a memory does not fade, and NaN if there was no transaction to time it by.
+    """
     parameters = parameters_of(point)
     if _is_pushed_by_the_book_alone(parameters):
         return 0
-    interval = _mean_interval(point)
-    if not (isinstance(parameters, Dealer) and parameters.has_own_traders and interval < math.inf):
-        return OF_THE_LAST
-    change = parameters.L / (2 * math.sqrt(parameters.N - 1))
+    mean, _ = mean_interval(point)
+    interval = float(mean)
+    if math.isnan(interval) or not (isinstance(parameters, Dealer) and parameters.has_own_traders):
+        return OF_THE_LAST * interval
+    change = typical_change(parameters.L, parameters.N)
     if "price_change_square" in point.data_vars:
         change = math.sqrt(point.price_change_square.compute().mean())
-    return transactions_remembered(parameters.own_traders, parameters.N, interval, change)
+    count = transactions_remembered(parameters.own_traders, parameters.N, interval, change)
+    return count * interval
 
 
 def _outlasts_memory(
@@ -203,10 +205,9 @@ def _outlasts_memory(
     Well before that, the slope can look flat because it has hardly begun to change.
     """
     parameters = parameters_of(point)
-    memory = (parameters.each_spread.max() / parameters.sigma) ** 2 / 2  # of a free book
-    if remembered:
-        memory = max(memory, remembered * _mean_interval(point))
-    outlasts = lags * spacing >= memory * (1 - 1e-9)
+    of_free_book = (parameters.each_spread.max() / parameters.sigma) ** 2 / 2
+    memory = np.maximum(of_free_book, remembered)  # no lag outlasts a NaN
+    outlasts: np.ndarray = lags * spacing >= memory * (1 - 1e-9)
     if parameters.traders > 2:  # two are never lopsided
         outlasts &= correlation_at_point(point, _LOPSIDEDNESS, lags)["autocorrelation"] < FORGOTTEN
     return outlasts

@@ -54,6 +54,11 @@ class OwnTraders:
         return [*STATE_NAMES, *dict(self.memory)]
 
     @property
+    def names(self) -> set[str]:
+        """The names that the volatility, the drift and the requote use."""
+        return names_in([self.volatility, self.drift, self.requote])
+
+    @property
     def names_of_volatility(self) -> set[str]:
         """The names that the volatility uses."""
         return read_formula(self.volatility).names
@@ -72,8 +77,7 @@ class OwnTraders:
     @property
     def has_history(self) -> bool:
         """Whether earlier transactions can matter other than through the book and each trader."""
-        names = names_in([self.volatility, self.drift, self.requote])
-        return bool(self.memory or names & {"last_interval", "last_change"})
+        return bool(self.memory or self.names & {"last_interval", "last_change"})
 
     def evaluate(self, formula: str, state: Mapping[str, np.ndarray]) -> np.ndarray:
         """Evaluate one of the formulas, for arrays of the variables that all have one shape."""
@@ -81,6 +85,10 @@ class OwnTraders:
         shape = state["r"].shape
         lookups = {name: lambda _, x=x: x for name, x in state.items()}
         return np.broadcast_to(evaluate_steps(steps, state["r"], lookups), shape)
+
+    def first_memories(self, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+        """Return each memory at its start, as an array of this shape."""
+        return {name: np.full(shape, self.start_of(name)) for name, _ in self.memory}
 
     def after_transaction(
         self,
@@ -146,6 +154,19 @@ class OwnTraders:
         words = len(self.for_engine["volatility"].split() + self.for_engine["drift"].split())
         evaluating = 40e-9 + N * (2e-9 + 0.3e-9 * words)
         return moving if leaps else moving + evaluating
+
+
+def fixed_generator() -> np.random.RandomState:
+    """Return the random numbers of made-up markets. NumPy promises never to change them.
+
+    That matters because those markets decide a step, which seeds a run's own random numbers.
+    """
+    return np.random.RandomState(0)
+
+
+def typical_change(L: float, N: int) -> float:
+    """Return roughly the standard deviation of a change of price among the paper's traders."""
+    return L / (2 * math.sqrt(N - 1))
 
 
 def transaction_seconds(N: int, to_single_steps: bool) -> float:

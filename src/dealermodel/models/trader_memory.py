@@ -10,8 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .formula_keys import names_in
-from .own_traders import OwnTraders
+from .own_traders import OwnTraders, fixed_generator
 
 #: Traders who react to the last transaction remember it for up to so many transactions.
 OF_THE_LAST = 4
@@ -36,9 +35,8 @@ def transactions_remembered(traders: OwnTraders, N: int, interval: float, change
     Returns:
         The number of transactions. It is infinite if a memory does not fade.
     """
-    names = names_in([traders.volatility, traders.drift, traders.requote])
     # A trader's own state is renewed only when it transacts, which is two times in N.
-    remembered = OF_THE_LAST * (N / 2 if names & {"side", "age"} else 1.0)
+    remembered = OF_THE_LAST * (N / 2 if traders.names & {"side", "age"} else 1.0)
     if not traders.memory:
         return remembered
     with np.errstate(all="ignore"):
@@ -48,16 +46,15 @@ def transactions_remembered(traders: OwnTraders, N: int, interval: float, change
 
 def _differences(traders: OwnTraders, interval: float, change: float) -> np.ndarray:
     """Return by how much the copies differ, for each shared transaction and each memory."""
-    random = np.random.RandomState(0)  # NumPy promises never to change this generator
+    random = fixed_generator()
     shape = (2, MARKETS)
-    memory = dict(traders.memory)
-    state = {name: np.full(shape, traders.start_of(name)) for name in memory}
+    state = traders.first_memories(shape)
     state["r"] = np.zeros(shape)
     rows = []
     for count in range(APART + TOGETHER):
         size = shape if count < APART else MARKETS
         state |= traders.after_transaction(state, random, interval, change, size)
-        gaps = np.array([abs(state[name][0] - state[name][1]) for name in memory])
+        gaps = np.array([abs(state[name][0] - state[name][1]) for name, _ in traders.memory])
         rows.append(np.nan_to_num(gaps, posinf=0).mean(axis=1))
     return np.array(rows[APART - 1 :])
 

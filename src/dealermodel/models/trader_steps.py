@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .own_traders import OwnTraders
+from .own_traders import OwnTraders, fixed_generator, typical_change
 
 #: The markets of the sample. Each has two traders, to tell what all traders share from the rest.
 MARKETS = 1024
@@ -107,7 +107,7 @@ class Sample:
         with np.errstate(all="ignore"):
             self.pace = self._pace()
             self.interval = self.papers_interval / self.pace.expected
-            random = _fixed_generator()
+            random = fixed_generator()
             self.markets = self._markets(self.interval, random)
         self.kicks = random.standard_normal((2, MARKETS))
 
@@ -124,10 +124,9 @@ class Sample:
             "wait": wait + np.zeros(shape),
             "side": random.choice([-1.0, 1.0], shape),
         }
-        memory = dict(self.traders.memory)
-        state |= {name: np.full(shape, self.traders.start_of(name)) for name in memory}
-        change = self.L / (2 * math.sqrt(self.N - 1))
-        for _ in range(TRANSACTIONS if memory else 1):
+        state |= self.traders.first_memories(shape)
+        change = typical_change(self.L, self.N)
+        for _ in range(TRANSACTIONS if self.traders.memory else 1):
             state |= self.traders.after_transaction(state, random, interval, change, MARKETS)
         return state
 
@@ -151,7 +150,7 @@ class Sample:
 
     def _pace_if(self, assumed: float) -> float:
         """Apply the sum rule, without any restoring force, to markets with an assumed pace."""
-        state = self._markets(self.papers_interval / assumed, _fixed_generator())
+        state = self._markets(self.papers_interval / assumed, fixed_generator())
         volatility = self.traders.evaluate(self.traders.volatility, state)
         drift = self.traders.evaluate(self.traders.drift, state)
         parting = drift[0] - drift[1]
@@ -198,11 +197,6 @@ class Sample:
 
 #: The points of a study that differ only in other keys share their sample.
 sample_for: Callable[..., Sample] = lru_cache(32)(Sample)
-
-
-def _fixed_generator() -> np.random.RandomState:
-    """A step seeds a run's random numbers, and NumPy promises never to change this generator."""
-    return np.random.RandomState(0)
 
 
 def _mean_squares(volatility: np.ndarray, drift: np.ndarray) -> np.ndarray:

@@ -88,13 +88,13 @@ def run_dataset(point: Parameters, seed: int, result: Result) -> xr.Dataset:
     return labelled(variables, place | within, point, **place, **origin)
 
 
-def seeds_dataset(point: Parameters, runs: Sequence[dict[str, np.ndarray]]) -> xr.Dataset:
-    """The `observables` of several runs of one point, along a dimension `seed`."""
+def seeds_dataset(
+    point: Parameters, seeds: Sequence[int], runs: Sequence[dict[str, np.ndarray]]
+) -> xr.Dataset:
+    """The `observables` of the runs of one point that have these seeds."""
     declared = point.variables
     variables = {
         name: (("seed", *declared[name].dims), np.array([run[name] for run in runs]))
         for name in runs[0]
     }
-    # Runs without any noise are all equal, and must not pass for one run that was repeated.
-    variables["run_seed"] = (("seed",), np.arange(len(runs), dtype=float))
-    return labelled(variables, _place(point) | coordinates(point), point)
+    return labelled(variables, _place(point) | {"seed": list(seeds)} | coordinates(point), point)

@@ -134,7 +134,7 @@ class AdaptiveSampler:
                 if {"trade", "frame"}.isdisjoint(variables[name].dims)
             }
         runs_read.extend(new_runs[seed] for seed in new_seeds)
-        runs = datasets.seeds_dataset(batch.point, runs_read)
+        runs = datasets.seeds_dataset(batch.point, batch.seeds, runs_read)
         unknown = [name for name in batch.point.observed if runs[name].isnull().any()]
         return relative_errors(runs) | dict.fromkeys(unknown, math.nan)
 
