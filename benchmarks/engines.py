@@ -11,13 +11,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from dealermodel.config import Dealer
-from dealermodel.figures import plotting, save
+from dealermodel.figures import canvas, plotting, save
 from dealermodel.runs import Recipe
 from dealermodel.sweep.plan import Batch
 from dealermodel.sweep.runner import compute_in_threads
@@ -192,9 +190,8 @@ def wall_seconds(threads: int) -> float:
 
 
 def plot(table: pd.DataFrame) -> None:
-    with mpl.rc_context(plotting.STYLE):
-        figure = Figure((4.6, 3.4), layout="constrained")
-        ax, free = figure.subplots(), table[table.u == 0]
+    free = table[table.u == 0]
+    with canvas() as (figure, (ax,)):
         for name, look in plotting.with_looks(["leaping", "direct", "C", "NumPy"]):
             ax.loglog(free.N, 1 / free[name], label=name, markersize=4, **look)
         ax.set(xlabel="$N$", ylabel="simulated time per CPU second")
